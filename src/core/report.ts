@@ -1,0 +1,15 @@
+/** Hears of faults that have no caller to be thrown at, such as a completion callback that throws. */
+export type FaultListener = (message: string, error?: unknown) => void;
+
+const listeners = new Set<FaultListener>();
+
+/** Listens until the returned function is called. While nobody listens, faults go to standard error. */
+export function onFault(listener: FaultListener): () => void {
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
+
+export function reportFault(message: string, error?: unknown): void {
+  if (listeners.size === 0) console.error(`hotberth: ${message}`, ...(error === undefined ? [] : [error]));
+  for (const listener of listeners) listener(message, error);
+}

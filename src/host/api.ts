@@ -1,0 +1,101 @@
+/** What can be asked of a host, and the shapes of its answers. The admin API carries these as JSON. */
+export interface HostApi {
+  status(): Status;
+  /** Newest first. */
+  history(): HistoryEntry[];
+  deploy(apps: readonly DeploySpec[], reporter: Reporter): Promise<ChangeResult>;
+  rollback(target: RollbackTarget, reporter: Reporter): Promise<ChangeResult>;
+  restart(name: string, reporter: Reporter): Promise<ChangeResult>;
+  remove(name: string, reporter: Reporter): Promise<ChangeResult>;
+}
+
+/** Hears how a change is going. */
+export interface Reporter {
+  progress(message: string): void;
+  warning(message: string): void;
+}
+
+export type Isolation = 'process' | 'inline';
+export type AppState = 'starting' | 'running' | 'paused' | 'failed';
+
+/** One app to deploy. The optional fields are flags: they stay with the app until they are changed or unset. */
+export interface DeploySpec {
+  /** The absolute path of the app's folder. */
+  source: string;
+  name?: string;
+  bind?: string[];
+  env?: Record<string, string>;
+  unsetEnv?: string[];
+  isolation?: Isolation;
+  instances?: number;
+}
+
+export interface RollbackTarget {
+  /** Roll back only this app. */
+  name?: string;
+  /** The generation to return to; by default, the one before. */
+  to?: number;
+}
+
+export interface ChangeResult {
+  /** The generation that serves now. */
+  generation: number;
+  /** False if what was asked for already ran. */
+  changed: boolean;
+  /** One line for people, such as "Deployed shop 1.2.0". */
+  summary: string;
+  /** The apps that the change concerned and that now serve. */
+  apps: AppStatus[];
+}
+
+export interface Status {
+  /** 0 until the first deploy. */
+  generation: number;
+  host: { pid: number; version: string; url: string; startedAt: string };
+  apps: AppStatus[];
+  draining: DrainingStatus[];
+  /** What needs a person's attention: a damaged record, files that an app wrote into its release. */
+  warnings: string[];
+}
+
+export interface ReleaseSummary {
+  name: string;
+  /** From package.json; null if it has none. */
+  version: string | null;
+  /** The digest of the bundle. */
+  bundle: string;
+}
+
+export interface AppStatus extends ReleaseSummary {
+  state: AppState;
+  /** Why the app is not running, if it is not. */
+  reason: string | null;
+  /** Null until the app has started once. */
+  model: string | null;
+  isolation: Isolation;
+  pids: number[];
+  /** Canonical URI patterns. */
+  bind: string[];
+  /** Where a browser reaches the app, if a pattern of its has an obvious address. */
+  url: string | null;
+  /** The names of the variables that the manifest and the flags set; never their values. */
+  env: string[];
+  inFlight: number;
+  restarts: number;
+  startedAt: string;
+}
+
+/** A generation that was replaced and whose releases are still finishing their requests. */
+export interface DrainingStatus {
+  generation: number;
+  apps: (ReleaseSummary & { pids: number[]; inFlight: number; deadline: string })[];
+}
+
+export interface HistoryEntry {
+  generation: number;
+  time: string;
+  action: 'deploy' | 'rollback' | 'remove';
+  summary: string;
+  active: boolean;
+  apps: ReleaseSummary[];
+}
