@@ -1,0 +1,160 @@
+import { CurrentContainer, type DeactivatedContainer } from '../core/container/container.ts';
+import { ContainerSlot } from '../core/container/container-slot.ts';
+import { HotberthError } from '../core/errors.ts';
+import { Metric } from '../core/metric.ts';
+import { reportFault } from '../core/report.ts';
+import { AbstractResource } from '../core/resource/resource.ts';
+import { Timer } from '../core/timer.ts';
+import { type Application, type ApplicationClass, ContainerActivator } from './application.ts';
+import { ContainerBuilder, freeze } from './container-builder.ts';
+import { defaults, forwardMetrics } from './defaults.ts';
+import { type Binder, type Injector, type Module, Scope } from './injector.ts';
+import { Watchdog } from './watchdog.ts';
+
+export interface LoaderOptions {
+  /** Without one, the embedding program drives the loader's own `activateContainer`. */
+  application?: ApplicationClass;
+  /** They make up the application's scope. */
+  modules?: readonly Module[];
+  /** They win over every module, of the application and of its containers. For tests. */
+  overrides?: readonly Module[];
+}
+
+type State =
+  | { name: 'stopped' }
+  | { name: 'starting'; run: Run; started: Promise<void> }
+  | { name: 'running'; run: Run }
+  | { name: 'stopping'; run: Run; stopped: Promise<void> };
+
+/** One life of the application. Every container holds it, so it ends after the last of them. */
+class Run extends AbstractResource {
+  application: Application | null = null;
+  mayActivate = false;
+  #end: () => void = () => {};
+  readonly ended = new Promise<void>((resolve) => {
+    this.#end = resolve;
+  });
+
+  protected override destroy(): void {
+    this.#end();
+  }
+}
+
+/** Runs an application: constructs it, starts it, and on the way out waits for every request before it is destroyed. */
+export class ApplicationLoader implements ContainerActivator {
+  readonly #slot = new ContainerSlot();
+  readonly #applicationClass: ApplicationClass | undefined;
+  readonly #scope: Scope;
+  readonly #watchdog: Watchdog;
+  #state: State = { name: 'stopped' };
+  #activations = 0;
+
+  constructor({ application, modules = [], overrides = [] }: LoaderOptions = {}) {
+    const own = (binder: Binder): void => {
+      binder.value(ContainerActivator, this);
+      binder.value(CurrentContainer, this.#slot);
+    };
+    this.#applicationClass = application;
+    this.#scope = new Scope(new Scope(null, [defaults, own]), [forwardMetrics, ...modules], overrides);
+    this.#watchdog = new Watchdog(this.#scope.get(Timer), this.#scope.get(Metric));
+  }
+
+  get injector(): Injector {
+    return this.#scope;
+  }
+
+  get currentContainer(): CurrentContainer {
+    return this.#slot;
+  }
+
+  get application(): Application | null {
+    return this.#state.name === 'stopped' ? null : this.#state.run.application;
+  }
+
+  newContainerBuilder(): ContainerBuilder {
+    return new ContainerBuilder();
+  }
+
+  activateContainer(builder: ContainerBuilder | null): DeactivatedContainer | null {
+    const previous = this.#slot.swap(
+      builder && freeze(builder, `Container ${++this.#activations}`, this.#scope, this.#activeRun()),
+    );
+    if (previous !== null) this.#watchdog.watch(previous);
+    return previous;
+  }
+
+  /** If the application fails to start, it is destroyed and the error is rethrown. */
+  async start(): Promise<void> {
+    if (this.#state.name !== 'stopped' || this.#scope.retainCount === 0) {
+      const state = this.#scope.retainCount === 0 ? 'destroyed' : this.#state.name;
+      throw new HotberthError('ILLEGAL_STATE', `The loader is ${state}, so it cannot start an application now.`);
+    }
+    const run = new Run();
+    const started = Promise.resolve().then(() => this.#start(run));
+    this.#state = { name: 'starting', run, started };
+    await started;
+  }
+
+  /** Resolves when the last request has ended and the application is destroyed. A later `start` works. */
+  async stop(): Promise<void> {
+    if (this.#state.name === 'starting') await this.#state.started.catch(() => {});
+    if (this.#state.name === 'running') {
+      const { run } = this.#state;
+      this.#state = { name: 'stopping', run, stopped: Promise.resolve().then(() => this.#stop(run)) };
+    }
+    if (this.#state.name === 'stopping') await this.#state.stopped;
+  }
+
+  /** Ends the watchdog and the application's scope, for good. */
+  destroy(): void {
+    this.#watchdog.stop();
+    this.#scope[Symbol.dispose]();
+  }
+
+  /** Who holds the deactivated containers: the answer to why `stop()` has not resolved. */
+  currentState(): string {
+    return this.#watchdog.containers.map((container) => container.currentState()).join('\n');
+  }
+
+  #activeRun(): Run {
+    if (this.#state.name !== 'stopped' && this.#state.run.mayActivate) return this.#state.run;
+    throw new HotberthError(
+      'APPLICATION_NOT_READY',
+      'No application is running. Activate containers from start() on, not in the constructor or after stop().',
+    );
+  }
+
+  async #start(run: Run): Promise<void> {
+    try {
+      run.application = this.#applicationClass ? new this.#applicationClass(this.#scope) : null;
+      run.mayActivate = true;
+      await run.application?.start();
+    } catch (error) {
+      await this.#end(run);
+      throw error;
+    }
+    this.#state = { name: 'running', run };
+  }
+
+  async #stop(run: Run): Promise<void> {
+    await reporting('stop', () => run.application?.stop?.());
+    await this.#end(run);
+  }
+
+  async #end(run: Run): Promise<void> {
+    run.mayActivate = false;
+    this.activateContainer(null);
+    run.release();
+    await run.ended;
+    await reporting('destroy', () => run.application?.destroy?.());
+    this.#state = { name: 'stopped' };
+  }
+}
+
+async function reporting(method: string, call: () => void | Promise<void>): Promise<void> {
+  try {
+    await call();
+  } catch (error) {
+    reportFault(`The application's ${method}() failed.`, error);
+  }
+}

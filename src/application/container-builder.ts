@@ -1,0 +1,108 @@
+import { BindingRepository } from '../core/binding/binding-repository.ts';
+import type { BindingSet } from '../core/binding/binding-set.ts';
+import { ActiveContainer } from '../core/container/active-container.ts';
+import { BindingSetSelector, DEFAULT_BINDING_SET } from '../core/container/container.ts';
+import type { RequestHandler } from '../core/handler.ts';
+import type { ClientProvider, ServerProvider } from '../core/provider.ts';
+import type { SharedResource } from '../core/resource/resource.ts';
+import { Timer } from '../core/timer.ts';
+import { forwardMetrics } from './defaults.ts';
+import { type Module, Scope } from './injector.ts';
+
+type Repositories = Map<string, BindingRepository<RequestHandler>>;
+
+/** The components of one kind that a container is to hold. Installing one twice installs it once. */
+export class Repository<T> implements Iterable<T> {
+  readonly #items = new Set<T>();
+
+  install(...items: T[]): this {
+    for (const item of items) this.#items.add(item);
+    return this;
+  }
+
+  uninstall(...items: T[]): this {
+    for (const item of items) this.#items.delete(item);
+    return this;
+  }
+
+  [Symbol.iterator](): Iterator<T> {
+    return this.#items.values();
+  }
+}
+
+/** Builds the container that `builder` describes now. Later changes to the builder do not reach it. */
+export let freeze: (
+  builder: ContainerBuilder,
+  name: string,
+  parent: Scope,
+  application: SharedResource,
+) => ActiveContainer;
+
+/** Describes the next container. It takes no reference: the container does, on activation. */
+export class ContainerBuilder {
+  /** Anything; it comes back on the `DeactivatedContainer`. */
+  appContext: unknown;
+
+  readonly #modules = new Repository<Module>();
+  readonly #servers = new Repository<ServerProvider>();
+  readonly #clients = new Repository<ClientProvider>();
+  readonly #serverBindings: Repositories = new Map();
+  readonly #clientBindings: Repositories = new Map();
+
+  /** They make up the container's scope, below the application's. */
+  modules(): Repository<Module> {
+    return this.#modules;
+  }
+
+  serverProviders(): Repository<ServerProvider> {
+    return this.#servers;
+  }
+
+  /** For clients that must be held although no binding leads to them. A bound client is held anyway. */
+  clientProviders(): Repository<ClientProvider> {
+    return this.#clients;
+  }
+
+  /** Where requests from servers go. */
+  serverBindings(setName: string = DEFAULT_BINDING_SET): BindingRepository<RequestHandler> {
+    return repositoryIn(this.#serverBindings, setName);
+  }
+
+  /** Where child requests go. */
+  clientBindings(setName: string = DEFAULT_BINDING_SET): BindingRepository<RequestHandler> {
+    return repositoryIn(this.#clientBindings, setName);
+  }
+
+  static {
+    freeze = (builder, name, parent, application) => {
+      builder.serverBindings();
+      builder.clientBindings();
+      const scope = new Scope(parent, [forwardMetrics, ...builder.#modules]);
+      try {
+        return new ActiveContainer({
+          name,
+          servers: [...builder.#servers],
+          serverBindings: activateAll(builder.#serverBindings),
+          clientBindings: activateAll(builder.#clientBindings),
+          owners: [...builder.#clients, scope, application],
+          selector: scope.get(BindingSetSelector),
+          provider: scope,
+          timer: scope.get(Timer),
+          appContext: builder.appContext,
+        });
+      } finally {
+        scope.release();
+      }
+    };
+  }
+}
+
+function repositoryIn(repositories: Repositories, name: string): BindingRepository<RequestHandler> {
+  const repository = repositories.get(name) ?? new BindingRepository<RequestHandler>();
+  repositories.set(name, repository);
+  return repository;
+}
+
+function activateAll(repositories: Repositories): Map<string, BindingSet<RequestHandler>> {
+  return new Map(Array.from(repositories, ([name, repository]) => [name, repository.activate()]));
+}

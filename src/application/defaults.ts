@@ -1,0 +1,16 @@
+import { BindingSetSelector, defaultSelector } from '../core/container/container.ts';
+import { ignoreMetrics, Metric, MetricConsumer } from '../core/metric.ts';
+import { systemTimer, Timer } from '../core/timer.ts';
+import type { Binder } from './injector.ts';
+
+/** The outermost scope: what an application gets unless it binds its own. */
+export function defaults(binder: Binder): void {
+  binder.value(Timer, systemTimer);
+  binder.value(BindingSetSelector, defaultSelector);
+  binder.value(MetricConsumer, ignoreMetrics);
+}
+
+/** Installed in every scope, so that each one's `Metric` leads to the consumer that is nearest to it. */
+export function forwardMetrics(binder: Binder): void {
+  binder.transient(Metric, (injector) => injector.get(MetricConsumer));
+}
