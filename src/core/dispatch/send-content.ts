@@ -1,0 +1,81 @@
+import { setImmediate } from 'node:timers/promises';
+import { type Chunk, toBytes } from '../content/chunk.ts';
+import type { FastContentWriter } from '../content/fast-content-writer.ts';
+import { toError } from '../errors.ts';
+import { reportFault } from '../report.ts';
+
+/** A body: whole, in pieces, or produced over time, as by a Node or web stream. */
+export type Content = Chunk | Iterable<Chunk> | AsyncIterable<Chunk> | null;
+
+type Source = Iterator<Chunk> | AsyncIterator<Chunk>;
+
+/** How much of an iterable is written without waiting. The rest goes at the reader's pace, as it may be endless. */
+const BURST_BYTES = 64 * 1024;
+const BURST_CHUNKS = 256;
+
+/**
+ * Writes the content and closes the writer. What goes wrong before the first wait is thrown, and the caller must
+ * abort the writer. A later failure aborts it and rejects the promise, which is safe to ignore.
+ */
+export function sendContent(writer: FastContentWriter, content: Content | undefined): Promise<true> {
+  if (content === null || content === undefined || content === '') return writer.close();
+  if (typeof content === 'object' && !(content instanceof Uint8Array)) {
+    if (Symbol.asyncIterator in content) return inBackground(pump(writer, content[Symbol.asyncIterator](), null));
+    if (Symbol.iterator in content) return burst(writer, content[Symbol.iterator]());
+  }
+  writer.write(content);
+  return writer.close();
+}
+
+function burst(writer: FastContentWriter, source: Iterator<Chunk>): Promise<true> {
+  let bytes = 0;
+  let chunks = 0;
+  try {
+    for (let next = source.next(); !next.done; next = source.next()) {
+      const chunk = toBytes(next.value);
+      bytes += chunk.length;
+      if (++chunks > 1 && (bytes > BURST_BYTES || chunks > BURST_CHUNKS))
+        return inBackground(pump(writer, source, chunk));
+      writer.write(chunk);
+    }
+  } catch (thrown) {
+    void stop(source);
+    throw thrown;
+  }
+  return writer.close();
+}
+
+async function pump(writer: FastContentWriter, source: Source, first: Uint8Array | null): Promise<true> {
+  try {
+    if (first !== null) {
+      await writer.flush();
+      writer.write(first);
+      await writer.flush();
+    }
+    for (let chunks = 1, next = await source.next(); !next.done; chunks++, next = await source.next()) {
+      writer.write(next.value);
+      await writer.flush();
+      // A source and a reader that never wait would otherwise starve the event loop.
+      if (chunks % BURST_CHUNKS === 0) await setImmediate();
+    }
+  } catch (thrown) {
+    writer.abort(toError(thrown));
+    void stop(source);
+    throw thrown;
+  }
+  return writer.close();
+}
+
+async function stop(source: Source): Promise<void> {
+  try {
+    await source.return?.();
+  } catch (thrown) {
+    reportFault('A content source threw while it was being stopped.', thrown);
+  }
+}
+
+/** Whoever awaits the promise still sees a failure, but nobody has to. */
+export function inBackground<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}
