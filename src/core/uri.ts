@@ -88,7 +88,7 @@ export class Uri {
 export function tryUri(uri: string | URL | Uri): Uri | null {
   if (uri instanceof Uri) return uri;
   if (typeof uri === 'object' && uri !== null && BRAND in uri) {
-    const foreign = uri as Uri;
+    const foreign = uri as unknown as Uri;
     return new Uri(foreign.scheme, foreign.host, foreign.port, foreign.path, foreign.query);
   }
   const text = String(uri);
