@@ -1,0 +1,39 @@
+export const APP_MODELS = ['server', 'fetch', 'handler', 'main'] as const;
+export const ISOLATIONS = ['process', 'inline'] as const;
+export const MAX_INSTANCES = 64;
+
+export type AppModel = (typeof APP_MODELS)[number];
+
+/** What an app's package.json says, with every default filled in. It is stored, so it holds only plain data. */
+export interface Manifest {
+  name: string;
+  version: string | null;
+  /** An existing file, relative to the app's folder and inside it. */
+  entry: string;
+  /** Whether the app needs a TypeScript loader. `nodeOptions` never names one. */
+  typescript: boolean;
+  /** What the start script passes to Node, and to the app. */
+  nodeOptions: string[];
+  args: string[];
+  /** Null leaves it to be recognised when the app starts. */
+  model: AppModel | null;
+  /** Canonical URI patterns. Null if not given; empty for no public binding. */
+  bind: string[] | null;
+  stripPrefix: boolean;
+  isolation: (typeof ISOLATIONS)[number];
+  instances: number;
+  env: Record<string, string>;
+  uses: string[];
+  /** Normalised paths inside the app's folder, none within another. */
+  persist: string[];
+  ready: string | null;
+  /** Milliseconds, as are the next two. */
+  startTimeout: number;
+  drainTimeout: number;
+  timeout: number | null;
+  /** Bytes. */
+  maxMemory: number | null;
+  preinstall: string[];
+  application: string | null;
+  privilegedActivator: boolean;
+}

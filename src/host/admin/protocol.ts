@@ -1,0 +1,26 @@
+import { type ErrorCode, HotberthError, toError } from '../../core/errors.ts';
+
+export const MAX_BODY_BYTES = 4 * 1024 * 1024;
+export const DEFAULT_LOG_LINES = 100;
+export const MAX_LOG_LINES = 100_000;
+
+export interface ErrorBody {
+  code: ErrorCode;
+  message: string;
+}
+
+/** One line of the answer to a change. Exactly one `done` or `error` ends it. */
+export type ChangeEvent<Result> =
+  | { type: 'progress' | 'warning'; message: string }
+  | { type: 'done'; result: Result }
+  | { type: 'error'; error: ErrorBody };
+
+export interface StopResult {
+  stopped: true;
+  pid: number;
+}
+
+export function errorBody(thrown: unknown): ErrorBody {
+  if (thrown instanceof HotberthError) return { code: thrown.code, message: thrown.message };
+  return { code: 'INTERNAL', message: `Something unexpected went wrong: ${toError(thrown).message}` };
+}

@@ -1,0 +1,63 @@
+import type { ServerResponse } from 'node:http';
+import { type ErrorCode, HotberthError } from '../../core/errors.ts';
+import { reportFault } from '../../core/report.ts';
+import type { ChangeResult, Reporter } from '../api.ts';
+import { type ChangeEvent, type ErrorBody, errorBody } from './protocol.ts';
+
+/** How much may wait for a client that does not read before what it can do without is left out. */
+export const MAX_UNREAD_BYTES = 1024 * 1024;
+
+const STATUSES: Partial<Record<ErrorCode, number>> = {
+  BAD_REQUEST: 400,
+  APP_NOT_FOUND: 404,
+  BODY_TOO_LARGE: 413,
+  HOST_STOPPING: 503,
+};
+
+export function sendJson(response: ServerResponse, status: number, body: unknown): void {
+  const text = `${JSON.stringify(body)}\n`;
+  response.writeHead(status, { 'content-type': 'application/json' }).end(text);
+}
+
+export function sendError(response: ServerResponse, thrown: unknown): void {
+  const error = describe(thrown);
+  if (response.headersSent) response.destroy();
+  else sendJson(response, STATUSES[error.code] ?? 500, { error });
+}
+
+export function beginLines(response: ServerResponse): void {
+  response.writeHead(200, { 'content-type': 'application/x-ndjson' }).flushHeaders();
+}
+
+/** Does nothing once the client has left. False asks the caller to wait for `drain`, if it can. */
+export function sendLine(response: ServerResponse, value: unknown): boolean {
+  return response.destroyed || response.writableEnded || response.write(`${JSON.stringify(value)}\n`);
+}
+
+/** The change runs to its end whether or not the client stays to hear of it. */
+export async function sendChange(
+  response: ServerResponse,
+  change: (reporter: Reporter) => Promise<ChangeResult>,
+): Promise<void> {
+  const send = (event: ChangeEvent<ChangeResult>): void => void sendLine(response, event);
+  const report = (type: 'progress' | 'warning', message: string): void => {
+    if (response.writableLength < MAX_UNREAD_BYTES) send({ type, message });
+  };
+  beginLines(response);
+  try {
+    const result = await change({
+      progress: (message: string): void => report('progress', message),
+      warning: (message: string): void => report('warning', message),
+    });
+    send({ type: 'done', result });
+  } catch (error) {
+    send({ type: 'error', error: describe(error) });
+  }
+  response.end();
+}
+
+/** A client gets no stack, so that of an unexpected error goes to the host's log. */
+function describe(thrown: unknown): ErrorBody {
+  if (!(thrown instanceof HotberthError)) reportFault('An admin request failed.', thrown);
+  return errorBody(thrown);
+}

@@ -1,0 +1,93 @@
+import type { IncomingMessage } from 'node:http';
+import { isAbsolute } from 'node:path';
+import { checkAppName } from '../../application/manifest/app-name.ts';
+import { parseBinding } from '../../application/manifest/binding.ts';
+import { checkEnv, checkEnvName } from '../../application/manifest/env.ts';
+import { inContext } from '../../application/manifest/in-context.ts';
+import { parseJson } from '../../application/manifest/json.ts';
+import { ISOLATIONS, MAX_INSTANCES } from '../../application/manifest/manifest.ts';
+import {
+  expected,
+  flag,
+  integer,
+  listOf,
+  objectOf,
+  oneOf,
+  type Shape,
+  textOf,
+} from '../../application/manifest/shape.ts';
+import { decodeText } from '../../application/manifest/text.ts';
+import { HotberthError } from '../../core/errors.ts';
+import type { DeploySpec, RollbackTarget } from '../api.ts';
+import { MAX_BODY_BYTES, MAX_LOG_LINES } from './protocol.ts';
+
+const name = textOf(checkAppName);
+
+const source = textOf((path) => {
+  if (!isAbsolute(path)) throw expected("an absolute path, since the host's working directory is not the client's");
+  return path;
+});
+
+const specs = listOf<DeploySpec>(
+  objectOf(
+    {
+      source,
+      name,
+      bind: listOf(textOf(parseBinding)),
+      env: { schema: { type: 'object' }, read: checkEnv },
+      unsetEnv: listOf(textOf(checkEnvName)),
+      isolation: oneOf(ISOLATIONS),
+      instances: integer(1, MAX_INSTANCES),
+    },
+    ['source'],
+  ),
+);
+
+const apps: Shape<DeploySpec[]> = {
+  schema: { ...specs.schema, minItems: 1 },
+  read(value: unknown): DeploySpec[] {
+    const list = specs.read(value);
+    if (list.length === 0) throw expected('at least one app');
+    return list;
+  },
+};
+
+export const DEPLOY: Shape<{ apps: DeploySpec[] }> = objectOf({ apps }, ['apps']);
+export const ROLLBACK: Shape<RollbackTarget> = objectOf({ name, to: integer(1, Number.MAX_SAFE_INTEGER) });
+export const ONE_APP: Shape<{ name: string }> = objectOf({ name }, ['name']);
+export const LOGS: Shape<{ app?: string; lines?: number; follow?: boolean }> = objectOf({
+  app: name,
+  lines: fromText(integer(0, MAX_LOG_LINES)),
+  follow: fromText(flag),
+});
+
+/** An empty body counts as an empty object. */
+export async function readBody<T>(request: IncomingMessage, shape: Shape<T>): Promise<T> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  // Destroying the request would take the refusal down with it.
+  for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+    size += chunk.length;
+    if (size > MAX_BODY_BYTES) {
+      const limit = `${MAX_BODY_BYTES / 2 ** 20} MiB`;
+      throw new HotberthError('BODY_TOO_LARGE', `The request is larger than ${limit}. Send fewer apps or variables.`);
+    }
+    chunks.push(chunk);
+  }
+  return inContext('BAD_REQUEST', 'Bad request', () =>
+    shape.read(parseJson(decodeText(Buffer.concat(chunks)) || '{}')),
+  );
+}
+
+export function readQuery<T>(query: URLSearchParams, shape: Shape<T>): T {
+  return inContext('BAD_REQUEST', 'Bad query', () => shape.read(Object.fromEntries(query)));
+}
+
+/** In a query, numbers and booleans arrive as text. */
+function fromText<T>(shape: Shape<T>): Shape<T> {
+  return {
+    schema: shape.schema,
+    read: (value: unknown): T =>
+      shape.read(/^(0|[1-9]\d*|true|false)$/.test(`${value}`) ? JSON.parse(`${value}`) : value),
+  };
+}

@@ -1,0 +1,62 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Shape } from '../../application/manifest/shape.ts';
+import { HotberthError } from '../../core/errors.ts';
+import type { ChangeResult, HostApi, Reporter } from '../api.ts';
+import type { LogBook } from '../logs/log-book.ts';
+import { sendLogs } from './log-stream.ts';
+import { DEFAULT_LOG_LINES } from './protocol.ts';
+import { sendChange, sendJson } from './replies.ts';
+import { DEPLOY, LOGS, ONE_APP, ROLLBACK, readBody, readQuery } from './requests.ts';
+
+export interface Call {
+  request: IncomingMessage;
+  response: ServerResponse;
+  query: URLSearchParams;
+  api: HostApi;
+  logs: LogBook;
+  /** Fires when the admin server closes. */
+  closing: AbortSignal;
+  /** Stops the host, and answers once it has stopped. */
+  stop(): void;
+}
+
+export interface Route {
+  method: 'GET' | 'POST';
+  answer(call: Call): void | Promise<void>;
+}
+
+export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
+  ['/v1/status', document((api) => api.status())],
+  ['/v1/history', document((api) => api.history())],
+  ['/v1/logs', { method: 'GET', answer: answerLogs }],
+  ['/v1/deploy', change(DEPLOY, (api, { apps }, reporter) => api.deploy(apps, reporter))],
+  ['/v1/rollback', change(ROLLBACK, (api, target, reporter) => api.rollback(target, reporter))],
+  ['/v1/restart', change(ONE_APP, (api, { name }, reporter) => api.restart(name, reporter))],
+  ['/v1/remove', change(ONE_APP, (api, { name }, reporter) => api.remove(name, reporter))],
+  ['/v1/stop', { method: 'POST', answer: (call: Call): void => call.stop() }],
+]);
+
+function document(read: (api: HostApi) => unknown): Route {
+  return { method: 'GET', answer: ({ response, api }: Call): void => sendJson(response, 200, read(api)) };
+}
+
+function change<T>(shape: Shape<T>, make: (api: HostApi, body: T, reporter: Reporter) => Promise<ChangeResult>): Route {
+  return {
+    method: 'POST',
+    async answer({ request, response, api }: Call): Promise<void> {
+      const body = await readBody(request, shape);
+      await sendChange(response, (reporter) => make(api, body, reporter));
+    },
+  };
+}
+
+function answerLogs({ response, query, api, logs, closing }: Call): Promise<void> {
+  const { app, lines = DEFAULT_LOG_LINES, follow = false } = readQuery(query, LOGS);
+  // An app whose first deploy failed is not deployed, but its log says why.
+  if (app !== undefined && !logs.has(app)) {
+    const deployed = api.status().apps.map(({ name }) => name);
+    const known = deployed.length > 0 ? `The deployed apps are: ${deployed.join(', ')}.` : 'No app is deployed.';
+    if (!deployed.includes(app)) throw new HotberthError('APP_NOT_FOUND', `There is no app named ${app}. ${known}`);
+  }
+  return sendLogs(response, logs, { app, lines, follow }, closing);
+}

@@ -1,0 +1,113 @@
+import { setMaxListeners } from 'node:events';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { HostApi } from '../api.ts';
+import type { LogBook } from '../logs/log-book.ts';
+import { listenPrivately } from './private-socket.ts';
+import type { ChangeEvent, StopResult } from './protocol.ts';
+import { beginLines, sendError, sendJson, sendLine } from './replies.ts';
+import { ROUTES } from './routes.ts';
+
+const MAX_CONNECTIONS = 256;
+/** How long closing waits for clients to take the end of their answers. */
+const CLOSE_GRACE = 1000;
+/** How long a `stop` client is held for a process that lives on without its host. */
+const EXIT_GRACE = 2000;
+
+export interface AdminOptions {
+  socketPath: string;
+  api: HostApi;
+  logs: LogBook;
+  /** Begins to stop the host, whose last step must be `close()`. Called at most once. */
+  stop: () => void;
+}
+
+/** Serves the admin API. Whoever can open the socket can run code as its owner, so only the owner can. */
+export class AdminServer {
+  readonly #options: AdminOptions;
+  readonly #server: Server = createServer((request, response) => this.#answer(request, response));
+  readonly #closing = new AbortController();
+  readonly #sockets = new Set<Socket>();
+  readonly #answering = new Set<ServerResponse>();
+  readonly #awaitingStop = new Set<ServerResponse>();
+  #removeSocket: (() => Promise<void>) | undefined;
+  #closed: Promise<void> | undefined;
+
+  /** The caller must hold the home's lock: a socket that is already there is taken to be stale. */
+  static async listen(options: AdminOptions): Promise<AdminServer> {
+    const admin = new AdminServer(options);
+    admin.#removeSocket = await listenPrivately(admin.#server, options.socketPath);
+    return admin;
+  }
+
+  private constructor(options: AdminOptions) {
+    this.#options = options;
+    this.#server.maxConnections = MAX_CONNECTIONS;
+    setMaxListeners(MAX_CONNECTIONS, this.#closing.signal);
+    this.#server.on('connection', (socket: Socket) => {
+      this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));
+    });
+  }
+
+  /** Ends every answer, and tells those who asked for a stop that it is done. */
+  close(): Promise<void> {
+    this.#closed ??= this.#close();
+    return this.#closed;
+  }
+
+  async #close(): Promise<void> {
+    await this.#removeSocket?.();
+    this.#server.close();
+    this.#closing.abort();
+    const cutOff = setTimeout(() => {
+      for (const response of this.#answering) response.destroy();
+    }, CLOSE_GRACE);
+    await Promise.all([...this.#answering].map((response) => new Promise((ended) => response.on('close', ended))));
+    clearTimeout(cutOff);
+    for (const response of this.#awaitingStop) this.#confirmStop(response);
+    for (const socket of this.#sockets) socket.destroy();
+  }
+
+  async #answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    this.#answering.add(response.on('close', () => this.#answering.delete(response)));
+    response.setHeader('connection', 'close');
+    const [path = '', search] = (request.url ?? '').split(/\?(.*)/);
+    const route = ROUTES.get(path);
+    try {
+      if (route && route.method === request.method) {
+        const { api, logs } = this.#options;
+        const query = new URLSearchParams(search);
+        const stop = (): void => this.#stop(response);
+        await route.answer({ request, response, query, api, logs, closing: this.#closing.signal, stop });
+      } else if (route) {
+        const message = `${path} takes ${route.method}, not ${request.method}.`;
+        sendJson(response.setHeader('allow', route.method), 405, { error: { code: 'BAD_REQUEST', message } });
+      } else {
+        const message = `This host has no ${path}. It answers ${[...ROUTES.keys()].join(', ')}.`;
+        sendJson(response, 404, { error: { code: 'BAD_REQUEST', message } });
+      }
+    } catch (error) {
+      // A client that left in mid-request is no fault of the host's.
+      if (!request.socket.destroyed) sendError(response, error);
+    }
+  }
+
+  #stop(response: ServerResponse): void {
+    // Unchunked, the answer ends cleanly when the connection does.
+    response.removeHeader('transfer-encoding');
+    beginLines(response);
+    sendLine(response, { type: 'progress', message: 'Stopping: requests in flight may finish' });
+    this.#answering.delete(response);
+    if (this.#awaitingStop.add(response).size === 1) this.#options.stop();
+  }
+
+  /** Leaves the connection for the system to close, which tells the client that the process has really ended. */
+  #confirmStop(response: ServerResponse): void {
+    const done: ChangeEvent<StopResult> = { type: 'done', result: { stopped: true, pid: process.pid } };
+    sendLine(response, done);
+    // The write would otherwise wait for the next tick, which an exit forestalls.
+    response.uncork();
+    if (response.socket) this.#sockets.delete(response.socket.unref());
+    setTimeout(() => response.destroy(), EXIT_GRACE).unref();
+  }
+}
