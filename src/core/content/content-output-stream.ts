@@ -16,6 +16,8 @@ export class ContentOutputStream extends Writable {
   constructor(channel: ContentChannel) {
     super();
     this.#channel = channel;
+    // A client that leaves must not end the process through a plain `pipe()`.
+    this.on('error', () => {});
   }
 
   override _write(chunk: Buffer, _encoding: BufferEncoding, callback: Callback): void {

@@ -105,12 +105,23 @@ export class ReadableContentChannel implements ContentChannel, AsyncIterable<Uin
     this.#finish('failed', error);
   }
 
-  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array, void, undefined> {
-    try {
-      for (let chunk = await this.read(); chunk !== null; chunk = await this.read()) yield chunk;
-    } finally {
-      if (this.#cut === null) this.discard();
-    }
+  /** Unlike `read`, it also throws after `failed`, since a loop that simply ended would take the content for whole. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<Uint8Array> {
+    // Not a generator: one that is stopped before its first step never runs its `finally`.
+    const iterator: AsyncIterableIterator<Uint8Array> = {
+      next: async () => {
+        const value = await this.read();
+        if (value !== null) return { done: false, value };
+        if (this.#failure !== null) throw this.#failure;
+        return { done: true, value: undefined };
+      },
+      return: async () => {
+        this.discard();
+        return { done: true, value: undefined };
+      },
+      [Symbol.asyncIterator]: () => iterator,
+    };
+    return iterator;
   }
 
   /** All of the content. Past `limit` bytes, it discards the rest and rejects with `BODY_TOO_LARGE`. */
@@ -125,6 +136,9 @@ export class ReadableContentChannel implements ContentChannel, AsyncIterable<Uin
       }
       if (chunk.length > 0) chunks.push(chunk);
     }
+    if (this.#reader === 'discarding') {
+      throw new HotberthError('CONTENT_CUT', 'Some of the content was discarded, so it cannot be read whole.');
+    }
     return chunks.length === 1 ? (chunks[0] as Uint8Array) : Buffer.concat(chunks, size);
   }
 
@@ -138,14 +152,15 @@ export class ReadableContentChannel implements ContentChannel, AsyncIterable<Uin
   }
 
   toWebStream(): ReadableStream<Uint8Array> {
+    const chunks = this[Symbol.asyncIterator]();
     let cancelled = false;
     return new ReadableStream<Uint8Array>(
       {
         pull: async (controller) => {
-          const chunk = await this.read();
+          const next = await chunks.next();
           if (cancelled) return;
-          if (chunk === null) controller.close();
-          else controller.enqueue(chunk);
+          if (next.done) controller.close();
+          else controller.enqueue(next.value);
         },
         cancel: () => {
           cancelled = true;
