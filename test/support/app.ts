@@ -1,0 +1,57 @@
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
+
+export const ROOT = resolve(import.meta.dirname, '../..');
+
+export type Files = Record<string, string | Uint8Array>;
+
+export interface AppOptions {
+  name?: string;
+  version?: string;
+  files: Files;
+  /** The `hotberth` key of package.json. */
+  settings?: Record<string, unknown>;
+  /** Other keys of package.json. */
+  manifest?: Record<string, unknown>;
+  /** Packages of this project to install into the app's own node_modules. */
+  dependencies?: string[];
+}
+
+export function writeFiles(dir: string, files: Files): void {
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(dir, path)), { recursive: true });
+    writeFileSync(join(dir, path), content);
+  }
+}
+
+/** Writes an app to `parent/NAME`, over any earlier version, and gives that folder. */
+export function writeApp(parent: string, options: AppOptions): string {
+  const { name = 'app', version = '1.0.0', files, settings, manifest, dependencies = [] } = options;
+  const dir = join(parent, name);
+  const ranges = Object.fromEntries(dependencies.map((dependency) => [dependency, '*']));
+  const json = { name, version, dependencies: ranges, hotberth: settings, ...manifest };
+  writeFiles(dir, { 'package.json': JSON.stringify(json), ...files });
+  const seen = new Set<string>();
+  for (const dependency of dependencies) install(dependency, ROOT, dir, seen);
+  return dir;
+}
+
+export function removeTree(dir: string): void {
+  rmSync(dir, { recursive: true, force: true });
+}
+
+/** Real copies, as `npm install` would leave them, so that deleting the app deletes them too. */
+function install(name: string, from: string, app: string, seen: Set<string>): void {
+  const source = join(from, 'node_modules', name);
+  if (!existsSync(source)) {
+    // What the root lacks too is an optional binary for another platform.
+    if (from !== ROOT) install(name, dirname(from), app, seen);
+    return;
+  }
+  if (seen.has(source)) return;
+  seen.add(source);
+  const target = join(app, relative(ROOT, source));
+  if (!existsSync(target)) cpSync(source, target, { recursive: true });
+  const { dependencies, optionalDependencies } = JSON.parse(readFileSync(join(source, 'package.json'), 'utf8'));
+  for (const next of Object.keys({ ...dependencies, ...optionalDependencies })) install(next, source, app, seen);
+}

@@ -1,0 +1,60 @@
+import type { AppStatus, HistoryEntry, Status } from '../../src/host/api.ts';
+import type { AppOptions } from './app.ts';
+import type { Command, Outcome } from './command.ts';
+import { Client } from './http.ts';
+import type { Sandbox } from './sandbox.ts';
+import { until } from './wait.ts';
+
+/** A running `hotberth serve`. As a client, it opens a new connection for each request. */
+export class Host extends Client {
+  readonly #sandbox: Sandbox;
+  readonly command: Command;
+
+  static async of(sandbox: Sandbox, command: Command): Promise<Host> {
+    const [, port] = await command.prints(/^Hotberth is serving at http:\/\/\S+:(\d+)\D/m);
+    return new Host(sandbox, command, Number(port));
+  }
+
+  private constructor(sandbox: Sandbox, command: Command, port: number) {
+    super(port, { keepAlive: false });
+    this.#sandbox = sandbox;
+    this.command = command;
+  }
+
+  /** Writes the app and deploys it, which must succeed. */
+  deploy(app: AppOptions, ...flags: string[]): Promise<Outcome> {
+    return this.#sandbox.run('deploy', this.#sandbox.app(app), ...flags);
+  }
+
+  /** Writes the app and deploys it, whatever comes of that. */
+  tryDeploy(app: AppOptions, ...flags: string[]): Promise<Outcome> {
+    return this.#sandbox.attempt('deploy', this.#sandbox.app(app), ...flags);
+  }
+
+  async status(): Promise<Status> {
+    return JSON.parse((await this.#sandbox.run('status', '--json')).stdout);
+  }
+
+  async history(): Promise<HistoryEntry[]> {
+    return JSON.parse((await this.#sandbox.run('history', '--json')).stdout);
+  }
+
+  async logs(...args: string[]): Promise<string> {
+    return (await this.#sandbox.run('logs', ...args)).stdout;
+  }
+
+  async app(name = 'app'): Promise<AppStatus> {
+    const app = (await this.status()).apps.find((candidate) => candidate.name === name);
+    if (!app) throw new Error(`The status lists no app named ${name}`);
+    return app;
+  }
+
+  /** The host's process and those of the apps that serve, once nothing drains any more. */
+  async settledPids(): Promise<number[]> {
+    const { host, apps } = await until('nothing drains', async () => {
+      const status = await this.status();
+      return status.draining.length === 0 ? status : null;
+    });
+    return [...new Set([host.pid, ...apps.flatMap((app) => app.pids)])].sort((a, b) => a - b);
+  }
+}

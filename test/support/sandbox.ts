@@ -1,0 +1,96 @@
+import { mkdtempSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { type AppOptions, ROOT, removeTree, writeApp } from './app.ts';
+import { Command, type Outcome } from './command.ts';
+import { Host } from './host.ts';
+import { processesIn } from './processes.ts';
+import { until } from './wait.ts';
+
+/** How long a host gets to stop before it is killed. Longer than the default drain deadline. */
+const STOP_PATIENCE_MS = 45_000;
+
+/** A temporary folder with a Hotberth home in it, and every process started there. */
+export class Sandbox {
+  // Not os.tmpdir(): on macOS that leaves too little room for the path of a Unix socket.
+  readonly dir = realpathSync(mkdtempSync('/tmp/hb-'));
+  readonly home = join(this.dir, 'home');
+  readonly env: NodeJS.ProcessEnv = { ...userEnvironment(), HOTBERTH_HOME: this.home, TEST_SANDBOX: this.dir };
+  /** The script that `hotberth` stands for. */
+  bin = join(ROOT, 'bin/hotberth.js');
+  readonly #commands: Command[] = [];
+
+  constructor() {
+    writeFileSync(join(this.dir, 'notes'), '');
+  }
+
+  app(options: AppOptions): string {
+    return writeApp(join(this.dir, 'apps'), options);
+  }
+
+  spawn(file: string, args: string[], cwd = this.dir): Command {
+    const command = new Command(file, args, { cwd, env: this.env });
+    this.#commands.push(command);
+    return command;
+  }
+
+  /** Starts `hotberth ARGS`. */
+  start(...args: string[]): Command {
+    return this.spawn(process.execPath, [this.bin, ...args]);
+  }
+
+  /** Runs `hotberth ARGS`, whatever its exit status. */
+  attempt(...args: string[]): Promise<Outcome> {
+    return this.start(...args).outcome;
+  }
+
+  /** Runs `hotberth ARGS`, which must succeed. */
+  run(...args: string[]): Promise<Outcome> {
+    return this.start(...args).succeeds();
+  }
+
+  serve(...args: string[]): Promise<Host> {
+    return Host.of(this, this.start('serve', '--port', '0', ...args));
+  }
+
+  /** What apps have recorded with `note()`, oldest first. */
+  notes(): string[] {
+    return readFileSync(join(this.dir, 'notes'), 'utf8').split('\n').slice(0, -1);
+  }
+
+  async noted(note: string): Promise<void> {
+    await until(`an app notes "${note}"`, () => this.notes().includes(note));
+  }
+
+  /** Lets through every app that waits, now or later, in `gate(name)`. */
+  open(gate: string): void {
+    writeFileSync(join(this.dir, `gate-${gate}`), '');
+  }
+
+  /** Every process that works in the sandbox: commands, hosts, isolates and their orphans. */
+  processes(): number[] {
+    return processesIn(this.dir);
+  }
+
+  /** Stops what the test left running. Rejects if a host does not stop, or a process outlives its host. */
+  async close(): Promise<void> {
+    let stuck = false;
+    const timer = setTimeout(() => {
+      stuck = true;
+      for (const pid of this.processes()) process.kill(pid, 'SIGKILL');
+    }, STOP_PATIENCE_MS);
+    try {
+      await Promise.all(this.#commands.map((command) => command.kill('SIGTERM')));
+      await until('no process is left', () => this.processes().length === 0);
+    } finally {
+      clearTimeout(timer);
+      removeTree(this.dir);
+    }
+    if (stuck) throw new Error('A process was still running long after SIGTERM, and had to be killed');
+  }
+}
+
+/** The environment without what npm and the test runner add, which a user's shell would not have. */
+function userEnvironment(): NodeJS.ProcessEnv {
+  const added = /^(npm_|VITEST|HOTBERTH_|(NODE_ENV|NODE_PATH|FORCE_COLOR|PORT)$)/;
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !added.test(name)));
+}

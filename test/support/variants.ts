@@ -1,0 +1,48 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Isolation } from '../../src/host/api.ts';
+import type { AppOptions } from './app.ts';
+
+export interface Variant {
+  /** Names the file in `models/` that turns a probe into an app of this model. */
+  model: string;
+  isolation: Isolation;
+}
+
+/** The shared suites run once for each of these. */
+export const VARIANTS: Variant[] = [
+  { model: 'server', isolation: 'process' },
+  { model: 'fetch', isolation: 'process' },
+];
+
+export interface ProbeOptions extends Partial<AppOptions> {
+  /** Module code that runs on load. `version`, `note`, `gate` and `sleep` are in scope. */
+  load?: string;
+  /**
+   * The source of a function for each path. It gets `{ url, body, signal }`, where `body` is an async iterable,
+   * and gives a string or a `ReadableStream`. Any other path answers `VERSION`, or `VERSION BODY`.
+   */
+  routes?: Record<string, string>;
+}
+
+const source = (path: string): string => readFileSync(join(import.meta.dirname, path), 'utf8');
+
+/** An app that behaves alike in every variant. It notes `stop VERSION` whenever it is told to stop. */
+export function probe({ model, isolation }: Variant, options: ProbeOptions = {}): AppOptions {
+  const { version = 'v1', load = '', routes = {}, files, settings, ...rest } = options;
+  const table = Object.entries(routes).map(([path, route]) => `${JSON.stringify(path)}: ${route},`);
+  const app = `
+    import { echo, gate, note, sleep } from './probe.mjs';
+    const version = ${JSON.stringify(version)};
+    ${load}
+    const routes = { ${table.join('\n')} };
+    export const handle = async (request) => (routes[request.url.pathname] ?? echo(version))(request);
+    export const stop = () => note('stop ' + version);
+  `;
+  return {
+    ...rest,
+    version: `1.0.0-${version}`,
+    settings: { isolation, ...settings },
+    files: { 'index.mjs': source(`models/${model}.mjs`), 'probe.mjs': source('probe.mjs'), 'app.mjs': app, ...files },
+  };
+}
