@@ -1,0 +1,90 @@
+import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync } from 'node:fs';
+import { type Content, decodeIndex, filesOf } from './bundle-index.ts';
+import { cloneFile, flush, hashFile, lstatOrNull, remove } from './files.ts';
+import { holds, isSealed, seal } from './seal.ts';
+
+const BLOB_NAME = /^[0-9a-f]{64}x?$/;
+
+/** Hard links share a mode, so executable content is a blob of its own. */
+function nameOf({ hash, executable }: Content): string {
+  return executable ? `${hash}x` : hash;
+}
+
+function protect(blob: string, content: Content): void {
+  chmodSync(blob, modeOf(content));
+  seal(blob, content.hash);
+}
+
+function modeOf({ executable }: Content): number {
+  return executable ? 0o555 : 0o444;
+}
+
+/** The path of the blob with this content; null if it is missing or was changed. */
+export function findBlob(blobs: string, content: Content): string | null {
+  const blob = `${blobs}/${nameOf(content)}`;
+  const stats = lstatOrNull(blob);
+  if (stats === null || !holds(blob, stats, content)) return null;
+  if (!isSealed(stats, content.hash) || (stats.mode & 0o777) !== modeOf(content)) protect(blob, content);
+  return blob;
+}
+
+/** New blobs. None has its name until all are on the disk, so a blob that exists is whole. */
+export class BlobBatch {
+  readonly #blobs: string;
+  readonly #scratch: string;
+  /** From a blob's name to its draft. */
+  readonly #drafts: Map<string, string> = new Map();
+  #copies: number = 0;
+
+  constructor(blobs: string, scratch: string) {
+    this.#blobs = blobs;
+    this.#scratch = scratch;
+  }
+
+  has(content: Content): boolean {
+    return this.#drafts.has(nameOf(content)) || findBlob(this.#blobs, content) !== null;
+  }
+
+  /** Returns what was really copied: the source may have changed since it was hashed. */
+  add(source: string, executable: boolean): Content {
+    if (this.#copies === 0) mkdirSync(this.#scratch);
+    const draft = `${this.#scratch}/${this.#copies++}`;
+    cloneFile(source, draft);
+    const content = { ...hashFile(draft), executable };
+    protect(draft, content);
+    this.#drafts.set(nameOf(content), draft);
+    return content;
+  }
+
+  commit(onFlushed: (done: number, total: number) => void): void {
+    let done = 0;
+    for (const draft of this.#drafts.values()) {
+      flush(draft);
+      onFlushed(++done, this.#drafts.size);
+    }
+    for (const [name, draft] of this.#drafts) renameSync(draft, `${this.#blobs}/${name}`);
+    // Also when nothing is new: a run that was killed may have named blobs and not come this far.
+    flush(this.#blobs);
+  }
+}
+
+/** The first 48 bits of each hash that a bundle uses: small enough to remember. A clash only keeps a spare blob. */
+export type BlobMarks = Float64Array;
+
+function markOf(hash: string): number {
+  return Number.parseInt(hash.slice(0, 12), 16);
+}
+
+export function markBlobs(index: Uint8Array): BlobMarks {
+  return Float64Array.from(filesOf(decodeIndex(index)), (file) => markOf(file.hash));
+}
+
+/** Deletes every blob that is not marked. */
+export function sweepBlobs(blobs: string, marks: readonly BlobMarks[]): void {
+  if (!existsSync(blobs)) return;
+  const used = new Set<number>();
+  for (const bundle of marks) for (const mark of bundle) used.add(mark);
+  for (const name of readdirSync(blobs)) {
+    if (BLOB_NAME.test(name) && !used.has(markOf(name))) remove(`${blobs}/${name}`);
+  }
+}

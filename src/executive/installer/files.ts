@@ -1,0 +1,103 @@
+import { createHash } from 'node:crypto';
+import * as fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { codeOf } from '../../core/errors.ts';
+
+// Blocking file operations, for the worker thread only.
+
+const chunk: Buffer = Buffer.allocUnsafe(256 * 1024);
+
+export function sha256(content: string | Uint8Array): string {
+  return createHash('sha256').update(content).digest('hex');
+}
+
+export function hashFile(file: string): { hash: string; size: number } {
+  const descriptor = fs.openSync(file, 'r');
+  try {
+    const hash = createHash('sha256');
+    let size = 0;
+    for (let read = fs.readSync(descriptor, chunk); read > 0; read = fs.readSync(descriptor, chunk)) {
+      hash.update(chunk.subarray(0, read));
+      size += read;
+    }
+    return { hash: hash.digest('hex'), size };
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** Shares disk blocks with the original where the file system can. */
+export function cloneFile(from: string, to: string): void {
+  fs.copyFileSync(from, to, fs.constants.COPYFILE_FICLONE);
+}
+
+export function lstatOrNull(path: string): fs.Stats | null {
+  return fs.lstatSync(path, { throwIfNoEntry: false }) ?? null;
+}
+
+/** Null if the path leads nowhere: it is missing, or a link on it dangles or loops. */
+export function realpathOrNull(path: string): string | null {
+  try {
+    return fs.realpathSync.native(path);
+  } catch (error) {
+    if (['ENOENT', 'ENOTDIR', 'ELOOP'].includes(codeOf(error) ?? '')) return null;
+    throw error;
+  }
+}
+
+/** Puts a file's content, or a folder's list of names, on the disk. */
+export function flush(path: string): void {
+  const descriptor = fs.openSync(path, 'r');
+  try {
+    fs.fsyncSync(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** Creates a private folder, and those above it that are missing, durably. */
+export function ensureFolder(folder: string): void {
+  const first = fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+  if (first === undefined) return;
+  for (let made = folder; made.length >= first.length; made = dirname(made)) flush(dirname(made));
+}
+
+/** Makes `link` a symbolic link to `target`, unless something other than a link is there. */
+export function ensureLink(link: string, target: string): void {
+  const found = lstatOrNull(link);
+  if (found && (!found.isSymbolicLink() || fs.readlinkSync(link) === target)) return;
+  if (found) fs.unlinkSync(link);
+  fs.mkdirSync(dirname(link), { recursive: true });
+  fs.symlinkSync(target, link);
+}
+
+/** Never follows a link, and is not stopped by a folder that an app made read-only. */
+export function remove(path: string): void {
+  const found = lstatOrNull(path);
+  if (found?.isDirectory()) removeFolder(path);
+  else if (found) fs.unlinkSync(path);
+}
+
+function removeFolder(folder: string): void {
+  fs.chmodSync(folder, 0o700);
+  for (const child of fs.readdirSync(folder, { withFileTypes: true })) {
+    if (child.isDirectory()) removeFolder(`${folder}/${child.name}`);
+    else fs.unlinkSync(`${folder}/${child.name}`);
+  }
+  fs.rmdirSync(folder);
+}
+
+/**
+ * Lends `work` a path in `folder` at which nothing exists, for what must appear or vanish in one rename.
+ * Jobs never overlap, so whatever is found there was left by a crash.
+ */
+export function withScratch<T>(folder: string, work: (scratch: string) => T): T {
+  const scratch = join(folder, '.hotberth-scratch');
+  ensureFolder(folder);
+  remove(scratch);
+  try {
+    return work(scratch);
+  } finally {
+    remove(scratch);
+  }
+}

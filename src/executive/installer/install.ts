@@ -1,0 +1,126 @@
+import { chmodSync, linkSync, mkdirSync, renameSync, type Stats, symlinkSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { HotberthError } from '../../core/errors.ts';
+import { findBlob } from './blobs.ts';
+import { type BundleIndex, decodeIndex, type Entry, type FileEntry } from './bundle-index.ts';
+import { cloneFile, ensureFolder, ensureLink, hashFile, lstatOrNull, remove, withScratch } from './files.ts';
+import { isInNodeModules, isWithin, type Layout, ownPackage } from './layout.ts';
+import { parsePersist, seed } from './persist.ts';
+import { holds, isSealed, seal } from './seal.ts';
+
+export interface InstallOptions {
+  /** Paths in the app's folder that lead into `dataDirectory`. One that ends in `/` is a folder. */
+  readonly persist: readonly string[];
+  readonly dataDirectory: string;
+  /** The source folder, from which a persist path that has no data yet is filled. */
+  readonly seedFrom?: string | undefined;
+}
+
+export interface InstallJob extends InstallOptions {
+  readonly layout: Layout;
+  readonly tree: string;
+  readonly index: Uint8Array;
+}
+
+/** Builds a working tree, or repairs the one that is there, and returns the app's folder in it. */
+export function installTree(job: InstallJob): string {
+  const { layout, tree, dataDirectory } = job;
+  const index = decodeIndex(job.index);
+  const persist = parsePersist(job.persist);
+  const builder = new TreeBuilder(layout.blobs, index);
+
+  withScratch(layout.releases, (scratch) => {
+    if (lstatOrNull(tree)) {
+      builder.repair(tree, scratch, (path) => persist.some((kept) => isWithin(join(index.app, kept.path), path)));
+      return;
+    }
+    // A tree appears whole or not at all, so a file that differs later was written by the app.
+    builder.build(scratch);
+    for (const { path } of persist) remove(join(scratch, index.app, path));
+    renameSync(scratch, tree);
+  });
+
+  ensureLink(join(layout.releases, 'node_modules', 'hotberth'), ownPackage());
+  ensureFolder(dataDirectory);
+  for (const kept of persist) {
+    seed(kept, dataDirectory, job.seedFrom);
+    ensureLink(join(tree, index.app, kept.path), join(dataDirectory, kept.path));
+  }
+  return join(tree, index.app);
+}
+
+class TreeBuilder {
+  readonly #blobs: string;
+  readonly #index: BundleIndex;
+
+  constructor(blobs: string, index: BundleIndex) {
+    this.#blobs = blobs;
+    this.#index = index;
+  }
+
+  build(tree: string): void {
+    mkdirSync(tree);
+    for (const entry of this.#index.entries) this.#create(entry, `${tree}/${entry.path}`);
+  }
+
+  repair(tree: string, draft: string, isPersistent: (path: string) => boolean): void {
+    // Where the app put something else in place of a folder, restoring files could write through a link.
+    const folders = new Set(['.']);
+    for (const entry of this.#index.entries) {
+      if (!folders.has(dirname(entry.path)) || isPersistent(entry.path)) continue;
+      const path = `${tree}/${entry.path}`;
+      const found = lstatOrNull(path);
+      if (found === null || (entry.kind === 'file' && found.isFile() && this.#isBroken(entry, path, found))) {
+        this.#create(entry, draft);
+        renameSync(draft, path);
+      }
+      if (entry.kind === 'folder' && (found === null || found.isDirectory())) folders.add(entry.path);
+    }
+  }
+
+  /** Whether the file is wrong for some other reason than that the app wrote to it. */
+  #isBroken(file: FileEntry, path: string, found: Stats): boolean {
+    // Still read-only, so this is the shared blob and not a copy that the app was given to write to.
+    if (this.#isShared(file) && (found.mode & 0o200) === 0) return !holds(path, found, file);
+    // Trees are not synced: a power cut can leave a file empty, or with its times but without its content.
+    if (found.size === 0) return file.size > 0;
+    return isSealed(found, file.hash) && hashFile(path).hash !== file.hash;
+  }
+
+  #create(entry: Entry, path: string): void {
+    if (entry.kind === 'folder') mkdirSync(path);
+    else if (entry.kind === 'link') symlinkSync(entry.target, path);
+    else this.#createFile(entry, path);
+  }
+
+  #createFile(file: FileEntry, path: string): void {
+    const blob = findBlob(this.#blobs, file);
+    if (blob === null) {
+      throw new HotberthError(
+        'STORE_DAMAGED',
+        `The stored copy of the app's file ${relative(`/${this.#index.app}`, `/${file.path}`)} is damaged or missing ` +
+          `(${join(this.#blobs, file.hash)}). Deploy the app again from its source to repair it.`,
+      );
+    }
+    if (this.#isShared(file) && tryLink(blob, path)) return;
+    cloneFile(blob, path);
+    chmodSync(path, file.executable ? 0o755 : 0o644);
+    seal(path, file.hash);
+  }
+
+  /** The app's folder may itself lie in a node_modules; its own files are still private. */
+  #isShared({ path }: FileEntry): boolean {
+    const { app } = this.#index;
+    return isInNodeModules(isWithin(app, path) ? path.slice(app.length) : path);
+  }
+}
+
+/** Some file systems have no hard links, and all limit how many one file may have. */
+function tryLink(blob: string, path: string): boolean {
+  try {
+    linkSync(blob, path);
+    return true;
+  } catch {
+    return false;
+  }
+}

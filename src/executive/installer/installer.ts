@@ -1,0 +1,164 @@
+import { readdir } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { codeOf, HotberthError } from '../../core/errors.ts';
+import { systemTimer, type Timer } from '../../core/timer.ts';
+import { diskError } from '../../store/file/disk.ts';
+import { fromFileName, toFileName } from '../../store/file/file-backend.ts';
+import { Data, type Store } from '../../store/index.ts';
+import type { BlobMarks } from './blobs.ts';
+import { Catalog } from './catalog.ts';
+import type { InstallOptions } from './install.ts';
+import { JobRunner } from './job-runner.ts';
+import { isReleaseId, type Layout, layoutOf } from './layout.ts';
+import type { Snapshot } from './snapshot.ts';
+import type { KeptFiles, TreeJob } from './uninstall.ts';
+
+export type { InstallOptions, KeptFiles, Snapshot };
+
+export interface SnapshotOptions {
+  /** The app's persist paths. */
+  readonly exclude: readonly string[];
+  /** Hears about once a second how a long snapshot is going. */
+  readonly onProgress?: ((message: string) => void) | undefined;
+}
+
+/**
+ * Turns folders into bundles, and bundles into working trees.
+ * Calls for one id must not overlap, and `prune` must not overlap `snapshot` or `install`.
+ */
+export class Installer {
+  readonly #layout: Layout;
+  /** From a digest to the bundle's index. */
+  readonly #bundles: Catalog;
+  /** From an id to the digest that its tree was made from. */
+  readonly #trees: Catalog;
+  readonly #jobs: JobRunner;
+  /** Spares `prune` from reading every index after every deploy. */
+  readonly #marks: Map<string, BlobMarks> = new Map();
+  readonly #calls: Set<Promise<unknown>> = new Set();
+  #closed: boolean = false;
+
+  constructor(store: Store, { home, timer = systemTimer }: { home: string; timer?: Timer }) {
+    this.#layout = layoutOf(resolve(home));
+    this.#bundles = new Catalog(store, './bundles');
+    this.#trees = new Catalog(store, './trees');
+    this.#jobs = new JobRunner(timer);
+  }
+
+  /** Stores the folder as a bundle, durably. Whatever was damaged of the same content is repaired. */
+  snapshot(folder: string, { exclude, onProgress }: SnapshotOptions): Promise<Snapshot> {
+    return this.#call(async () => {
+      const job = { layout: this.#layout, folder: resolve(folder), exclude };
+      const { index, ...snapshot } = await this.#jobs.run('snapshot', job, onProgress);
+      await this.#bundles.put(snapshot.digest, Data.bytes(index));
+      return snapshot;
+    });
+  }
+
+  /** Makes the tree, or repairs it and keeps what the app wrote. Resolves to the app's folder in it. */
+  install(id: string, digest: string, { persist, dataDirectory, seedFrom }: InstallOptions): Promise<string> {
+    return this.#call(async () => {
+      const tree = this.treeOf(id);
+      const index = await this.#indexOf(digest);
+      if ((await this.#digestOf(id)) !== digest) {
+        // A deploy that crashed before its commit leaves a tree whose id is given out again.
+        await this.#jobs.run('uninstall', await this.#treeJob(id));
+        await this.#trees.put(id, Data.string(digest));
+      }
+      const options = { persist, dataDirectory: resolve(dataDirectory), seedFrom };
+      return this.#jobs.run('install', { layout: this.#layout, tree, index, ...options });
+    });
+  }
+
+  treeOf(id: string): string {
+    if (isReleaseId(id)) return join(this.#layout.releases, toFileName(id));
+    throw new HotberthError('ILLEGAL_ARGUMENT', `${JSON.stringify(id)} is not a release id, such as "shop@12".`);
+  }
+
+  /** The files that the app created or changed outside its persist paths, relative to the tree. */
+  written(id: string): Promise<string[]> {
+    return this.#call(async () => this.#jobs.run('written', await this.#treeJob(id)));
+  }
+
+  /** Removes the tree, if there is one. Resolves to where the app's written files went, or null if it wrote none. */
+  uninstall(id: string): Promise<KeptFiles | null> {
+    return this.#call(async () => {
+      const kept = await this.#jobs.run('uninstall', await this.#treeJob(id));
+      await this.#trees.delete(id);
+      return kept;
+    });
+  }
+
+  async installed(): Promise<string[]> {
+    return (await foldersIn(this.#layout.releases)).flatMap((name) => fromFileName(name) ?? []).filter(isReleaseId);
+  }
+
+  /** The absolute paths of the folders that hold files written by uninstalled apps. */
+  async kept(): Promise<string[]> {
+    return (await foldersIn(this.#layout.kept)).map((name) => join(this.#layout.kept, name));
+  }
+
+  /** Deletes all other bundles, and the blobs that only they used. Installed trees go on working. */
+  prune(keep: ReadonlySet<string>): Promise<void> {
+    return this.#call(async () => {
+      // Indexes go first: a crash then leaves spare blobs, never a bundle without its files.
+      for (const digest of await this.#bundles.names()) if (!keep.has(digest)) await this.#bundles.delete(digest);
+      for (const digest of this.#marks.keys()) if (!keep.has(digest)) this.#marks.delete(digest);
+      for (const digest of keep) {
+        if (this.#marks.has(digest)) continue;
+        // A bundle without an index is of no use until it is deployed again, which brings its blobs back.
+        const index = await this.#bundles.getIfIntact(digest);
+        if (index !== null) this.#marks.set(digest, await this.#jobs.run('mark', index.asBytes()));
+      }
+      await this.#jobs.run('sweep', { blobs: this.#layout.blobs, marks: [...this.#marks.values()] });
+
+      const installed = new Set(await this.installed());
+      for (const id of await this.#trees.names()) if (!installed.has(id)) await this.#trees.delete(id);
+    });
+  }
+
+  /** Waits for the calls in progress and ends the thread. Close the store after this. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.allSettled(this.#calls);
+    await this.#jobs.stop();
+  }
+
+  async #call<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#closed) throw new HotberthError('ILLEGAL_STATE', 'The installer is closed.');
+    const call = work();
+    this.#calls.add(call);
+    return call.finally(() => this.#calls.delete(call));
+  }
+
+  async #indexOf(digest: string): Promise<Uint8Array> {
+    const remedy = 'Deploy the app again from its source to repair it.';
+    const index = await this.#bundles.get(digest).catch((error: HotberthError) => {
+      if (error.code !== 'STORE_DAMAGED') throw error;
+      throw new HotberthError('STORE_DAMAGED', `${error.message} It lists a bundle's files. ${remedy}`);
+    });
+    if (index === null) throw new HotberthError('STORE_DAMAGED', `The bundle ${digest} is not in the store. ${remedy}`);
+    return index.asBytes();
+  }
+
+  async #digestOf(id: string): Promise<string | undefined> {
+    return (await this.#trees.getIfIntact(id))?.asString();
+  }
+
+  async #treeJob(id: string): Promise<TreeJob> {
+    const tree = this.treeOf(id);
+    const digest = await this.#digestOf(id);
+    const index = digest === undefined ? null : await this.#bundles.getIfIntact(digest);
+    return { layout: this.#layout, tree, index: index?.asBytes() ?? null };
+  }
+}
+
+async function foldersIn(folder: string): Promise<string[]> {
+  try {
+    const children = await readdir(folder, { withFileTypes: true });
+    return children.flatMap((child) => (child.isDirectory() ? child.name : [])).sort();
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return [];
+    throw diskError(error, folder);
+  }
+}

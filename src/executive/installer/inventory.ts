@@ -1,0 +1,74 @@
+import type { Stats } from 'node:fs';
+import { dirname, relative } from 'node:path';
+import { HotberthError } from '../../core/errors.ts';
+import { isWithin } from './layout.ts';
+
+/** Files, folders and links together. */
+export const MAX_ENTRIES = 200_000;
+export const MAX_BYTES = 8 * 2 ** 30;
+
+export type Item =
+  | { readonly kind: 'folder' }
+  | { readonly kind: 'file'; readonly stats: Stats }
+  | { readonly kind: 'link'; readonly target: string };
+
+export interface Listed {
+  readonly source: string;
+  /** Relative to the root of the tree. */
+  readonly path: string;
+  readonly item: Item;
+}
+
+/** What a snapshot will hold, within the limits, and the lowest folder that contains it all. */
+export class Inventory {
+  readonly #app: string;
+  readonly #items: Map<string, Item> = new Map();
+  #root: string;
+  #bytes: number = 0;
+
+  constructor(app: string) {
+    this.#app = app;
+    this.#root = app;
+  }
+
+  /** The app's folder, relative to the root of the tree. */
+  get appPath(): string {
+    return relative(this.#root, this.#app);
+  }
+
+  add(source: string, item: Item): void {
+    if (this.#items.has(source)) return;
+    this.#items.set(source, item);
+    this.reach(source);
+    if (item.kind === 'file') this.#bytes += item.stats.size;
+    if (this.#items.size > MAX_ENTRIES) throw this.#tooLarge(`${MAX_ENTRIES} files and folders`, source);
+    if (this.#bytes > MAX_BYTES) throw this.#tooLarge(`${MAX_BYTES / 2 ** 30} GiB`, source);
+  }
+
+  /** Raises the root until it contains `path`. */
+  reach(path: string): void {
+    while (!isWithin(this.#root, path)) this.#root = dirname(this.#root);
+  }
+
+  /** Everything below the root, with the folders that lead to it, sorted by path. */
+  list(): Listed[] {
+    const items = new Map(this.#items);
+    // The loop also meets the folders that it adds.
+    for (const source of items.keys()) {
+      if (source !== this.#root && !items.has(dirname(source))) items.set(dirname(source), { kind: 'folder' });
+    }
+    items.delete(this.#root);
+    const start = this.#root === '/' ? 1 : this.#root.length + 1;
+    return Array.from(items, ([source, item]) => ({ source, path: source.slice(start), item })).sort((a, b) =>
+      a.path < b.path ? -1 : 1,
+    );
+  }
+
+  #tooLarge(limit: string, source: string): HotberthError {
+    return new HotberthError(
+      'LIMIT_EXCEEDED',
+      `${this.#app} and what it links to hold more than ${limit}; the limit was passed at ${source}. ` +
+        'Check that this is the app\'s folder, and move data out of it or list it under "persist".',
+    );
+  }
+}

@@ -1,0 +1,78 @@
+import { createRequire } from 'node:module';
+import { Worker } from 'node:worker_threads';
+import { HotberthError, toError } from '../../core/errors.ts';
+import { reportFault } from '../../core/report.ts';
+import type { Timer } from '../../core/timer.ts';
+import type { JobReply, JobRequest, Jobs } from './worker.ts';
+
+/** Long enough to stay warm between the deploys of someone who is editing. */
+export const IDLE_TIME = 60_000;
+
+interface Pending {
+  resolve(output: unknown): void;
+  reject(error: Error): void;
+  onProgress: ((message: string) => void) | undefined;
+}
+
+/** Runs jobs, in order, on a thread that starts when needed and ends when idle. */
+export class JobRunner {
+  readonly #timer: Timer;
+  readonly #pending: Pending[] = [];
+  #worker: Worker | null = null;
+  #cancelIdle: () => void = () => {};
+
+  constructor(timer: Timer) {
+    this.#timer = timer;
+  }
+
+  run<Name extends keyof Jobs>(
+    name: Name,
+    input: Parameters<Jobs[Name]>[0],
+    onProgress?: (message: string) => void,
+  ): Promise<ReturnType<Jobs[Name]>> {
+    return new Promise((resolve, reject) => {
+      this.#cancelIdle();
+      this.#worker ??= this.#start();
+      this.#worker.postMessage({ name, input } satisfies JobRequest);
+      this.#pending.push({ resolve, reject, onProgress });
+    });
+  }
+
+  /** Ends the thread. No job may be pending. */
+  async stop(): Promise<void> {
+    this.#cancelIdle();
+    const worker = this.#worker;
+    this.#worker = null;
+    await worker?.terminate();
+  }
+
+  #start(): Worker {
+    // The host's own flags, such as a loader or --input-type, would slow the thread or stop it from starting.
+    const worker = new Worker(createRequire(import.meta.url).resolve('#installer-worker'), { execArgv: [] });
+    const onEnd = (reason: unknown): void => {
+      if (this.#worker !== worker) return;
+      this.#worker = null;
+      const message = `The installer's thread ended (${toError(reason).message}). Try again.`;
+      for (const job of this.#pending.splice(0)) job.reject(new HotberthError('INTERNAL', message, { cause: reason }));
+    };
+    worker.on('message', (reply: JobReply) => {
+      if (this.#worker === worker) this.#receive(reply);
+    });
+    return worker.on('error', onEnd).on('exit', onEnd);
+  }
+
+  #receive(reply: JobReply): void {
+    if (reply.kind === 'progress') {
+      try {
+        this.#pending[0]?.onProgress?.(reply.message);
+      } catch (error) {
+        reportFault('A progress listener threw.', error);
+      }
+      return;
+    }
+    const job = this.#pending.shift();
+    if (reply.kind === 'done') job?.resolve(reply.output);
+    else job?.reject(new HotberthError(reply.code, reply.message));
+    if (this.#pending.length === 0) this.#cancelIdle = this.#timer.schedule(IDLE_TIME, () => void this.stop());
+  }
+}

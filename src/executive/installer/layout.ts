@@ -1,0 +1,37 @@
+import { realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { isNodeName } from '../../store/uri.ts';
+
+/** The installer's folders in a home. */
+export interface Layout {
+  readonly home: string;
+  readonly blobs: string;
+  readonly cache: string;
+  readonly releases: string;
+  readonly kept: string;
+}
+
+export function layoutOf(home: string): Layout {
+  const under = (name: string): string => join(home, name);
+  return { home, blobs: under('blobs'), cache: under('cache'), releases: under('releases'), kept: under('kept') };
+}
+
+/** The names refused here are those of the installer's own folders beside the trees. */
+export function isReleaseId(name: string): boolean {
+  return isNodeName(name) && !name.startsWith('.') && name !== 'node_modules';
+}
+
+/** The real folder of the running copy of Hotberth. */
+export function ownPackage(): string {
+  return dirname(realpathSync(createRequire(import.meta.url).resolve('hotberth/package.json')));
+}
+
+/** Whether `path` is `folder` or lies below it. Both must be normalised. */
+export function isWithin(folder: string, path: string): boolean {
+  return path.startsWith(folder) && (path.length === folder.length || path[folder.length] === '/' || folder === '/');
+}
+
+export function isInNodeModules(path: string): boolean {
+  return /(^|\/)node_modules\//.test(path);
+}

@@ -1,0 +1,61 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+
+// What a package needs from outside its folder, and where Node would find it.
+
+export interface Dependency {
+  readonly name: string;
+  readonly required: boolean;
+}
+
+const PACKAGE_NAME = /^(@[^/]+\/)?[^./][^/]*$/;
+
+/** Development dependencies are left out. A package.json that cannot be read declares nothing. */
+export function dependenciesOf(folder: string): Dependency[] {
+  let manifest: Record<string, object | undefined>;
+  try {
+    manifest = JSON.parse(readText(join(folder, 'package.json'))) ?? {};
+  } catch {
+    return [];
+  }
+  const required = new Map<string, boolean>();
+  for (const field of ['peerDependencies', 'dependencies', 'optionalDependencies']) {
+    for (const name of Object.keys(manifest[field] ?? {})) {
+      if (PACKAGE_NAME.test(name)) required.set(name, field === 'dependencies');
+    }
+  }
+  // Prisma generates its client into a package that nobody declares.
+  if (folder.endsWith('/@prisma/client')) required.set('.prisma', false);
+  return Array.from(required, ([name, required]) => ({ name, required }));
+}
+
+/** The nearest folder, from `folder` upwards, that holds `path`. */
+export function findUpwards(folder: string, path: string): string | null {
+  for (let holder = folder; ; holder = dirname(holder)) {
+    if (basename(holder) !== 'node_modules' && existsSync(`${holder}/${path}`)) return holder;
+    if (holder === '/') return null;
+  }
+}
+
+/** Whether the folder is `node_modules/NAME` or `node_modules/@SCOPE/NAME`. */
+export function isInstalledPackage(folder: string): boolean {
+  return /\/node_modules\/(@[^/]+\/)?[^@./][^/]*$/.test(folder);
+}
+
+/** The files that a tsconfig.json extends by relative path, and those that they extend. */
+export function baseConfigsOf(config: string, found: Set<string> = new Set()): Set<string> {
+  if (!existsSync(config)) return found;
+  // The file may have comments and trailing commas, so it is not parsed.
+  const bases = /"extends"\s*:\s*("[^"]*"|\[[^\]]*\])/.exec(readText(config))?.[1] ?? '';
+  for (const [, path = ''] of bases.matchAll(/"(\.\.?\/[^"]*)"/g)) {
+    const base = resolve(dirname(config), path.endsWith('.json') ? path : `${path}.json`);
+    if (!found.has(base) && existsSync(base)) baseConfigsOf(base, found.add(base));
+  }
+  return found;
+}
+
+function readText(file: string): string {
+  const bytes = readFileSync(file);
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) bytes.swap16();
+  return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
+}

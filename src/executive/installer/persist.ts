@@ -1,0 +1,80 @@
+import { chmodSync, mkdirSync, readdirSync, renameSync, statSync } from 'node:fs';
+import { basename, dirname, extname, isAbsolute, join, normalize } from 'node:path';
+import { HotberthError } from '../../core/errors.ts';
+import { cloneFile, ensureFolder, flush, lstatOrNull, realpathOrNull, remove, withScratch } from './files.ts';
+import { isWithin } from './layout.ts';
+
+/** SQLite keeps committed data in files beside the database. They go where it goes. */
+const COMPANIONS = ['-wal', '-shm', '-journal'];
+
+export interface PersistPath {
+  /** Relative to the app's folder, and to the data folder. */
+  readonly path: string;
+  /** What to expect if it exists nowhere yet. */
+  readonly looksLikeFolder: boolean;
+}
+
+/** Checks and normalises the paths, and drops those that lie within another. */
+export function parsePersist(written: readonly string[]): PersistPath[] {
+  const all = written.map((text) => {
+    const path = normalize(text).replace(/\/$/, '');
+    if (isAbsolute(text) || path === '.' || isWithin('..', path) || path.includes('\0')) {
+      throw new HotberthError(
+        'BAD_MANIFEST',
+        `The persist path ${JSON.stringify(text)} is not inside the app's folder. Use a path such as "uploads".`,
+      );
+    }
+    return { path, looksLikeFolder: text.endsWith('/') || extname(path) === '' };
+  });
+  return all.filter(({ path }, at) =>
+    all.every((other, otherAt) => (other.path === path ? otherAt >= at : !isWithin(other.path, path))),
+  );
+}
+
+/** The real paths in a source folder that hold persistent data, and so stay out of its snapshot. */
+export function sourcesOf(app: string, persist: readonly string[]): string[] {
+  return parsePersist(persist).flatMap(({ path }) => {
+    const parent = dirname(join(app, path));
+    const source = join(realpathOrNull(parent) ?? parent, basename(path));
+    return [source, ...COMPANIONS.map((suffix) => source + suffix)];
+  });
+}
+
+/** Gives a persist path its place in the data folder, unless it has one. A file that nobody has is left to the app. */
+export function seed({ path, looksLikeFolder }: PersistPath, dataDirectory: string, seedFrom?: string): void {
+  const data = join(dataDirectory, path);
+  ensureFolder(dirname(data));
+  if (lstatOrNull(data)) return;
+  const source = seedFrom === undefined ? null : realpathOrNull(join(seedFrom, path));
+  if (source === null) {
+    if (looksLikeFolder) ensureFolder(data);
+    return;
+  }
+  withScratch(dataDirectory, (draft) => {
+    // The path itself comes last: once it exists, seeding is over for good.
+    for (const suffix of statSync(source).isFile() ? [...COMPANIONS, ''] : ['']) {
+      if (!copyDurably(source + suffix, draft, [realpathOrNull(dataDirectory) ?? dataDirectory])) continue;
+      remove(data + suffix);
+      renameSync(draft, data + suffix);
+      flush(dirname(data));
+    }
+  });
+}
+
+/** Copies what links lead to, so that no write reaches the source. False if there was nothing to copy. */
+function copyDurably(from: string, to: string, above: readonly string[]): boolean {
+  const source = realpathOrNull(from);
+  if (source === null || above.some((folder) => isWithin(source, folder))) return false;
+  const stats = statSync(source);
+  if (stats.isFile()) {
+    cloneFile(source, to);
+    chmodSync(to, (stats.mode & 0o777) | 0o600);
+  } else if (stats.isDirectory()) {
+    mkdirSync(to);
+    for (const name of readdirSync(source)) copyDurably(join(source, name), join(to, name), [...above, source]);
+  } else {
+    return false;
+  }
+  flush(to);
+  return true;
+}

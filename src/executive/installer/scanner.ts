@@ -1,0 +1,167 @@
+import { lstatSync, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { HotberthError } from '../../core/errors.ts';
+import { realpathOrNull } from './files.ts';
+import { Inventory } from './inventory.ts';
+import { isInNodeModules, isWithin, ownPackage } from './layout.ts';
+import { baseConfigsOf, dependenciesOf, findUpwards, isInstalledPackage } from './packages.ts';
+
+export const MAX_DEPTH = 64;
+
+/** Paths to be dealt with once each. It makes loops harmless and keeps long chains off the stack. */
+class Agenda extends Set<string> {
+  #taken: number = 0;
+  readonly #cursor: Iterator<string> = this.values();
+
+  take(): string | undefined {
+    // An iterator that has once reported its end would miss later additions.
+    if (this.#taken === this.size) return undefined;
+    this.#taken++;
+    return this.#cursor.next().value;
+  }
+}
+
+/**
+ * Finds all that an app needs: its folder, what its links lead to, and the packages that Node would resolve from
+ * there. Everything is listed under its real path, so a copy that keeps those paths' relations resolves the same.
+ */
+export class Scanner {
+  readonly #app: string;
+  readonly #home: string;
+  readonly #excluded: ReadonlySet<string>;
+  readonly #hotberth: string = ownPackage();
+  readonly #inventory: Inventory;
+  readonly #walked: Set<string> = new Set();
+  readonly #targets: Agenda = new Agenda();
+  readonly #packages: Agenda = new Agenda();
+
+  /** All paths are real and absolute. */
+  constructor(app: string, home: string, excluded: readonly string[]) {
+    this.#app = app;
+    this.#home = home;
+    this.#excluded = new Set(excluded);
+    this.#inventory = new Inventory(app);
+  }
+
+  scan(): Inventory {
+    this.#targets.add(this.#app);
+    this.#packages.add(this.#app);
+    for (const base of baseConfigsOf(join(this.#app, 'tsconfig.json'))) this.#targets.add(this.#route('/', base));
+
+    for (;;) {
+      const target = this.#targets.take();
+      const folder = target === undefined ? this.#packages.take() : undefined;
+      if (target !== undefined) this.#visit(target, lstatSync(target), 0);
+      else if (folder !== undefined) this.#resolveDependencies(folder);
+      else return this.#inventory;
+    }
+  }
+
+  #visit(path: string, stats: Stats, depth: number): void {
+    if (path === this.#home || this.#excluded.has(path)) return;
+    if (stats.isFile()) this.#inventory.add(path, { kind: 'file', stats });
+    else if (stats.isSymbolicLink()) this.#visitLink(path);
+    else if (stats.isDirectory()) this.#visitFolder(path, depth);
+  }
+
+  #visitFolder(folder: string, depth: number): void {
+    if (this.#walked.has(folder) || this.#isHotberth(folder, folder)) return;
+    if (depth > MAX_DEPTH) {
+      throw new HotberthError(
+        'LIMIT_EXCEEDED',
+        `${folder} lies more than ${MAX_DEPTH} folders deep, which a bundle cannot hold. Move it out of the app.`,
+      );
+    }
+    this.#walked.add(folder);
+    this.#inventory.add(folder, { kind: 'folder' });
+    if (isInstalledPackage(folder)) this.#packages.add(folder);
+    // A workspace's or linked package's node_modules is mostly its tools; what it declares is fetched by name.
+    const declaredOnly = this.#packages.has(folder) && !isWithin(this.#app, folder) && !isInNodeModules(folder);
+    for (const name of readdirSync(folder)) {
+      if (name === '.git' || (declaredOnly && name === 'node_modules')) continue;
+      const child = join(folder, name);
+      this.#visit(child, lstatSync(child), depth + 1);
+    }
+  }
+
+  #visitLink(link: string): void {
+    const written = resolve(dirname(link), readlinkSync(link));
+    if (/^\/dev\/(null|stdout|stderr)$/.test(written)) {
+      this.#inventory.add(link, { kind: 'link', target: written });
+      return;
+    }
+    const target = this.#isExcluded(written) ? null : realpathOrNull(link);
+    if (target === null) {
+      // Inside the app it may come to life. Outside, it would let the app write beyond its release.
+      if (isWithin(this.#app, written)) this.#link(link, written);
+      return;
+    }
+    if (this.#isHotberth(link, target)) return;
+    this.#link(link, target);
+    if (this.#isExcluded(target) || isWithin(this.#app, target)) return;
+    if (isInstalledPackage(link)) this.#packages.add(target);
+    // A link to a folder above the app is a loop; following it would take in all of the app's neighbours.
+    else if (isWithin(target, this.#app)) return;
+    else if (!isInNodeModules(`${target}/`)) this.#addScope(target);
+    this.#targets.add(target);
+  }
+
+  /** The nearest package.json decides whether linked files are ES modules, and what they may import. */
+  #addScope(target: string): void {
+    const scope = findUpwards(target, 'package.json');
+    if (scope === null) return;
+    this.#targets.add(join(scope, 'package.json'));
+    this.#packages.add(scope);
+  }
+
+  #resolveDependencies(folder: string): void {
+    const missing: string[] = [];
+    for (const { name, required } of dependenciesOf(folder)) {
+      const path = `node_modules/${name}`;
+      const holder = findUpwards(folder, path);
+      if (holder === null) {
+        if (required && name !== 'hotberth') missing.push(name);
+      } else if (!this.#isHotberth(join(holder, path))) {
+        const found = this.#route(holder, path);
+        this.#inventory.reach(holder);
+        if (statSync(found).isDirectory()) this.#packages.add(found);
+        this.#targets.add(found);
+      }
+    }
+    if (folder === this.#app && missing.length > 0) {
+      throw new HotberthError(
+        'DEPENDENCIES_NOT_INSTALLED',
+        `The app depends on ${missing.join(', ')}, which ${missing.length === 1 ? 'is' : 'are'} not installed. ` +
+          `Run "npm install" in ${folder}, then deploy again.`,
+      );
+    }
+  }
+
+  /** Follows `path` from a real folder, keeps the links on the way but not their neighbours, and returns the end. */
+  #route(folder: string, path: string): string {
+    return path.split('/').reduce((reached, name) => {
+      const next = join(reached, name);
+      const target = lstatSync(next).isSymbolicLink() ? realpathOrNull(next) : null;
+      if (target !== null) this.#link(next, target);
+      return target ?? next;
+    }, folder);
+  }
+
+  /** Links become relative, so that they lead into the copy and never back to the source. */
+  #link(link: string, target: string): void {
+    this.#inventory.add(link, { kind: 'link', target: relative(dirname(link), target) || '.' });
+    this.#inventory.reach(isWithin(target, this.#app) ? target : dirname(target));
+  }
+
+  #isExcluded(path: string): boolean {
+    for (const excluded of this.#excluded) if (isWithin(excluded, path)) return true;
+    return false;
+  }
+
+  /** The running copy, as a package or as its command in `.bin`. Every tree resolves it without a copy. */
+  #isHotberth(path: string, real?: string): boolean {
+    if (path === this.#app || basename(path) !== 'hotberth' || !isInNodeModules(path)) return false;
+    const target = real ?? realpathOrNull(path);
+    return target === this.#hotberth || dirname(target ?? '') === join(this.#hotberth, 'bin');
+  }
+}

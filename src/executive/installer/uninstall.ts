@@ -1,0 +1,75 @@
+import { chmodSync, lstatSync, readdirSync, renameSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { decodeIndex, filesOf } from './bundle-index.ts';
+import { ensureFolder, flush, hashFile, lstatOrNull, withScratch } from './files.ts';
+import type { Layout } from './layout.ts';
+import { holds, isSealed } from './seal.ts';
+
+export interface TreeJob {
+  readonly layout: Layout;
+  readonly tree: string;
+  /** Null if the tree's bundle is unknown, pruned or damaged. */
+  readonly index: Uint8Array | null;
+}
+
+export interface KeptFiles {
+  /** Relative to `keptIn`, as they were to the tree. */
+  files: string[];
+  keptIn: string;
+}
+
+/** The files that an app created or changed in its tree. Links are not followed, so persistent data is not seen. */
+export function findWritten({ tree, index }: TreeJob): string[] {
+  if (!lstatOrNull(tree)) return [];
+  const installed = index && new Map(filesOf(decodeIndex(index)).map((file) => [file.path, file]));
+  const isUntouched = (path: string): boolean => {
+    const file = `${tree}/${path}`;
+    // The app may be running, and deleting files.
+    const stats = lstatOrNull(file);
+    if (stats === null) return true;
+    if ((stats.mode & 0o400) === 0) return false;
+    // With no index, the seal alone tells: only the installer gives a file the time that fits its content.
+    if (installed === null) return isSealed(stats, hashFile(file).hash);
+    const expected = installed.get(path);
+    return expected !== undefined && holds(file, stats, expected);
+  };
+  return [...filesBelow(tree, '')].filter((path) => !isUntouched(path)).sort();
+}
+
+function* filesBelow(tree: string, prefix: string): Generator<string> {
+  for (const child of readdirSync(`${tree}/${prefix}`, { withFileTypes: true })) {
+    const path = prefix + child.name;
+    if (child.isFile()) yield path;
+    else if (child.isDirectory() && !`/${path}`.endsWith('/node_modules/.cache')) yield* filesBelow(tree, `${path}/`);
+  }
+}
+
+/** Removes a tree once the files that its app wrote are safe elsewhere. */
+export function uninstallTree(job: TreeJob): KeptFiles | null {
+  const { layout, tree } = job;
+  if (!lstatOrNull(tree)) return null;
+  const files = findWritten(job);
+  const kept = files.length === 0 ? null : keep(tree, files, unusedFolder(join(layout.kept, basename(tree))));
+  // Half a tree must never be taken for an installed one.
+  withScratch(layout.releases, (doomed) => renameSync(tree, doomed));
+  return kept;
+}
+
+function keep(tree: string, files: string[], keptIn: string): KeptFiles {
+  const folders = new Set(files.map((file) => dirname(file)));
+  for (const folder of folders) {
+    ensureFolder(join(keptIn, folder));
+    // Nothing can be moved out of a folder that the app made read-only.
+    chmodSync(join(tree, folder), lstatSync(join(tree, folder)).mode | 0o700);
+  }
+  for (const file of files) renameSync(join(tree, file), join(keptIn, file));
+  for (const folder of folders) flush(join(keptIn, folder));
+  return { files, keptIn };
+}
+
+/** An id can come round again; what was kept the first time must not be overwritten. */
+function unusedFolder(wanted: string): string {
+  let folder = wanted;
+  for (let count = 2; lstatOrNull(folder); count++) folder = `${wanted}-${count}`;
+  return folder;
+}
