@@ -1,0 +1,84 @@
+import { createReadStream } from 'node:fs';
+import { resolve } from 'node:path';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { checkAppName } from '../application/manifest/app-name.ts';
+import { parseBinding } from '../application/manifest/binding.ts';
+import { checkEnv, checkEnvName } from '../application/manifest/env.ts';
+import { MAX_ENV_FILE_BYTES, parseEnvFile } from '../application/manifest/env-file.ts';
+import { ISOLATIONS, MAX_INSTANCES } from '../application/manifest/manifest.ts';
+import { codeOf, HotberthError } from '../core/errors.ts';
+import type { DeploySpec, Isolation } from '../host/api.ts';
+import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
+
+export interface DeployFlags {
+  name?: string;
+  bind?: string[];
+  env?: string[];
+  envFile?: string[];
+  unsetEnv?: string[];
+  isolation?: Isolation;
+  instances?: number;
+}
+
+const UNREADABLE: Record<string, string> = {
+  ENOENT: 'it does not exist',
+  EISDIR: 'it is a folder',
+  EACCES: 'this user may not read it',
+};
+
+export function withDeployFlags(command: Command): Command {
+  return command
+    .optionsGroup('App settings (they stay with the app until changed):')
+    .option('--name <name>', "the app's name (default: from package.json)", usage(checkAppName))
+    .option('--bind <pattern>', "what it serves, such as '/shop/*'; repeatable", repeated(usage(parseBinding)))
+    .option('--env <name=value>', 'set a variable; repeatable', repeated(String))
+    .option('--env-file <file>', 'set the variables in a dotenv file; repeatable', repeated(nonEmpty))
+    .option('--unset-env <name>', 'forget a variable that a flag set; repeatable', repeated(String))
+    .addOption(new Option('--isolation <kind>', 'where the app runs').choices(ISOLATIONS))
+    .option('--instances <count>', 'how many processes run it', wholeNumber(1, MAX_INSTANCES));
+}
+
+export async function deploySpecs(folders: readonly string[], flags: DeployFlags): Promise<DeploySpec[]> {
+  const { name, bind, env: assignments, envFile, isolation, instances } = flags;
+  if (folders.length === 0 && (name || bind || assignments || envFile || flags.unsetEnv || isolation || instances)) {
+    throw new InvalidArgumentError("App settings need an app to apply to. Give the app's folder too.");
+  }
+  if (folders.length > 1 && (name || bind)) {
+    throw new InvalidArgumentError(
+      `${name ? '--name' : '--bind'} fits one app, but ${folders.length} were given. Deploy them one by one, or set ` +
+        `it in each package.json.${bind ? ' Quote a pattern, or the shell expands its * into file names.' : ''}`,
+    );
+  }
+  // These two are checked here because commander's refusal would repeat the argument, which may hold a secret.
+  const stated = Object.fromEntries(assignments?.map(usage(parseAssignment)) ?? []);
+  const unsetEnv = flags.unsetEnv?.map(usage(checkEnvName));
+  const both = unsetEnv?.find((variable) => Object.hasOwn(stated, variable));
+  if (both) throw new InvalidArgumentError(`${both} is given to both --env and --unset-env. Choose one.`);
+
+  const variables: Record<string, string> = Object.assign(
+    {},
+    ...(await Promise.all(envFile?.map(readEnvFile) ?? [])),
+    stated,
+  );
+  for (const variable of unsetEnv ?? []) delete variables[variable];
+  const env = assignments || envFile ? checkEnv(variables) : undefined;
+  const given = Object.entries({ name, bind, env, unsetEnv, isolation, instances }).filter(([, value]) => value);
+  return folders.map((folder) => ({ source: resolve(folder), ...Object.fromEntries(given) }));
+}
+
+function parseAssignment(text: string): [string, string] {
+  const [name, value] = text.split(/=(.*)/s);
+  if (value === undefined) throw new InvalidArgumentError('--env takes NAME=VALUE, with no space around the "=".');
+  return [checkEnvName(name), value];
+}
+
+/** A stream, so that a pipe works and an endless one is cut off just past the limit. */
+async function readEnvFile(path: string): Promise<Record<string, string>> {
+  const chunks = await createReadStream(path, { end: MAX_ENV_FILE_BYTES })
+    .toArray()
+    .catch((error) => {
+      const reason = UNREADABLE[codeOf(error) ?? ''] ?? codeOf(error);
+      throw new HotberthError('BAD_ENV', `Cannot read ${resolve(path)}: ${reason}. Check the path after --env-file.`);
+    });
+  return parseEnvFile(Buffer.concat(chunks), path);
+}

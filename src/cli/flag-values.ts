@@ -1,0 +1,28 @@
+import { InvalidArgumentError } from 'commander';
+import { integer } from '../application/manifest/shape.ts';
+import { HotberthError } from '../core/errors.ts';
+
+/** Makes a check's refusal a matter of wrong usage. */
+export function usage<T>(check: (text: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return check(text);
+    } catch (error) {
+      throw error instanceof HotberthError ? new InvalidArgumentError(error.message) : error;
+    }
+  };
+}
+
+export function wholeNumber(minimum: number, maximum: number): (text: string) => number {
+  return usage((text) => integer(minimum, maximum).read(/^\d+$/.test(text) ? Number(text) : text));
+}
+
+export function repeated<T>(parse: (text: string) => T): (text: string, earlier?: T[]) => T[] {
+  return (text, earlier = []) => [...earlier, parse(text)];
+}
+
+/** An unset shell variable gives an empty word, which must not pass for the current folder or for every address. */
+export function nonEmpty(text: string): string {
+  if (text === '') throw new InvalidArgumentError('It is empty.');
+  return text;
+}

@@ -1,0 +1,109 @@
+import { createRequire } from 'node:module';
+import { Argument, Command } from 'commander';
+import { checkAppName } from '../application/manifest/app-name.ts';
+import { parseDuration } from '../application/manifest/quantity.ts';
+import { DEFAULT_LOG_LINES, MAX_LOG_LINES } from '../host/admin/protocol.ts';
+import type { HistoryEntry, Status } from '../host/api.ts';
+import { AdminClient } from './client.ts';
+import { makeChange, showLogs, stopHost } from './commands.ts';
+import { type DeployFlags, deploySpecs, withDeployFlags } from './deploy-flags.ts';
+import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
+import type { Terminal } from './terminal.ts';
+import { historyView, statusView } from './views.ts';
+
+const MAX_KEPT_GENERATIONS = 1000;
+
+const EPILOGUE = `
+Examples:
+  hotberth serve ./shop                      start a host with one app
+  hotberth deploy ./shop                     replace it without losing a request
+  hotberth deploy ./blog --bind '/blog/*'    add another beside it
+  hotberth rollback                          undo the last change
+
+Exit status: 0 done, 1 refused or failed, 2 wrong usage.`;
+
+/** The grammar of the command line. Wrong usage is thrown as a `CommanderError`, never printed. */
+export function createProgram(terminal: Terminal): Command {
+  const { version } = createRequire(import.meta.url)('../../package.json');
+  const program = new Command('hotberth')
+    .description('Deploy Node.js apps into a running host without losing a request.')
+    .option('--home <dir>', "the host's folder (default: $HOTBERTH_HOME, else ~/.hotberth)", nonEmpty)
+    .option('--json', 'print JSON, errors included')
+    .version(terminal.json ? JSON.stringify({ version }) : version, '-V, --version', 'print the version')
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: (): void => {} })
+    .addHelpText('after', EPILOGUE)
+    .exitOverride();
+  const client = (): AdminClient => new AdminClient(program.opts().home);
+  const change = (route: string, body: object): Promise<void> => makeChange(client(), terminal, route, body);
+  const appName = (syntax: string, help: string): Argument => new Argument(syntax, help).argParser(usage(checkAppName));
+
+  const serve = program
+    .command('serve')
+    .summary('run a host in the foreground')
+    .description('Run a host in the foreground. It resumes what it served last, then deploys the apps given.')
+    .argument('[app...]', 'folders to deploy at start', repeated(nonEmpty))
+    .option('--port <port>', 'the port to serve on; 0 picks a free one', wholeNumber(0, 65_535), 8080)
+    .option('--host <address>', 'the address to listen on; 0.0.0.0 for all', nonEmpty, '127.0.0.1')
+    .option('--idle-timeout <duration>', 'how long an idle connection stays open (default: 75s)', usage(parseDuration))
+    .option('--keep <count>', 'generations to keep for rollback (default: 10)', wholeNumber(1, MAX_KEPT_GENERATIONS));
+  withDeployFlags(serve).action(async (folders: string[]) => {
+    await (await import('./serve.ts')).serve(terminal, folders, serve.optsWithGlobals());
+  });
+
+  withDeployFlags(program.command('deploy'))
+    .summary('deploy apps, all or none')
+    .description('Deploy apps as one generation: all or none. What runs now keeps serving until the new is ready.')
+    .argument('<app...>', 'folders that each hold a package.json', repeated(nonEmpty))
+    .action(async (folders: string[], flags: DeployFlags) =>
+      change('deploy', { apps: await deploySpecs(folders, flags) }),
+    );
+
+  program
+    .command('rollback')
+    .summary('return to an earlier generation')
+    .description('Return to an earlier generation, recorded as a new one. Each repeat goes one step further back.')
+    .addArgument(appName('[name]', 'roll back only this app'))
+    .option('--to <generation>', 'a number from "hotberth history"', wholeNumber(1, Number.MAX_SAFE_INTEGER))
+    .action((name: string | undefined, { to }: { to?: number }) => change('rollback', { name, to }));
+
+  program
+    .command('status')
+    .description('show what is running')
+    .action(async () => terminal.show(await client().read<Status>('status'), statusView));
+
+  program
+    .command('history')
+    .description('list the kept generations, newest first')
+    .action(async () => terminal.show(await client().read<HistoryEntry[]>('history'), historyView));
+
+  program
+    .command('logs')
+    .description('show what the apps and the host have printed')
+    .addArgument(appName('[name]', 'show only this app'))
+    .option('-f, --follow', 'go on printing new lines')
+    .option('-n, --lines <count>', 'how many past lines to show', wholeNumber(0, MAX_LOG_LINES), DEFAULT_LOG_LINES)
+    .action((name: string | undefined, flags: { lines: number }) => showLogs(client(), terminal, name, flags));
+
+  program
+    .command('restart')
+    .summary("replace an app's processes")
+    .description("Replace an app's processes without losing a request. It reads no new code and makes no generation.")
+    .addArgument(appName('<name>', 'the app'))
+    .action((name: string) => change('restart', { name }));
+
+  program
+    .command('remove')
+    .summary('take an app out of service')
+    .description('Take an app out of service, letting its requests finish. A rollback brings it back.')
+    .addArgument(appName('<name>', 'the app'))
+    .action((name: string) => change('remove', { name }));
+
+  program
+    .command('stop')
+    .summary('stop the host')
+    .description('Stop the host, letting requests finish, and wait until it has ended. "serve" resumes its apps.')
+    .action(() => stopHost(client(), terminal));
+
+  return program;
+}

@@ -1,0 +1,75 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { codeOf } from '../core/errors.ts';
+import { errorBody } from '../host/admin/protocol.ts';
+import type { DeploySpec } from '../host/api.ts';
+import { resolveHome } from '../host/home.ts';
+import type { LogListener } from '../host/logs/log-record.ts';
+import { type DeployFlags, deploySpecs } from './deploy-flags.ts';
+import { harmless } from './harmless.ts';
+import { homeFlag, programName, shellWord } from './invocation.ts';
+import type { Terminal } from './terminal.ts';
+import { changeView } from './views.ts';
+
+const MAX_BACKLOG_BYTES = 1024 * 1024;
+/** How long the last lines of output may hold up the exit. */
+const FLUSH_GRACE = 500;
+
+export interface ServeFlags extends DeployFlags {
+  home?: string;
+  port: number;
+  host: string;
+  idleTimeout?: number;
+  keep?: number;
+}
+
+/** Runs a host in this process, and ends the process with it. */
+export async function serve(terminal: Terminal, folders: readonly string[], flags: ServeFlags): Promise<never> {
+  const specs = await deploySpecs(folders, flags);
+  const home = resolveHome(flags.home);
+  const { startHost } = await import('../host/start-host.ts');
+  const { port, idleTimeout, keep: keepGenerations } = flags;
+  const host = await startHost({ home, port, host: flags.host, idleTimeout, keepGenerations, echo: echoTo(terminal) });
+  const say = (message: string): void => {
+    if (terminal.json) terminal.log({ time: new Date().toISOString(), app: null, stream: 'host', message });
+    else terminal.print(harmless(message));
+  };
+
+  let outcome: 'serving' | 'interrupted' | 'failed' = 'serving';
+  try {
+    if (specs.length > 0) say(changeView(await host.api.deploy(specs, terminal), (_, text) => text));
+  } catch (error) {
+    terminal.fail(errorBody(error));
+    if (codeOf(error) === 'HOST_STOPPING') outcome = 'interrupted';
+    else if (host.api.status().apps.length === 0) outcome = 'failed';
+  }
+  if (outcome === 'serving') say(`Hotberth is serving at ${host.url}\n${deployAdvice(specs, flags.home)}`);
+  await (outcome === 'failed' ? host.stop() : host.stopped);
+  await Promise.race([terminal.flush().catch(() => {}), delay(FLUSH_GRACE)]);
+  // A handle that an app left open must not keep a stopped host alive.
+  process.exit(outcome === 'failed' ? 1 : 0);
+}
+
+/** Output that nobody reads must not fill the host's memory. */
+function echoTo(terminal: Terminal): LogListener {
+  let skipped = 0;
+  return (record) => {
+    if (terminal.backlog > MAX_BACKLOG_BYTES) {
+      skipped++;
+      return;
+    }
+    if (skipped > 0) {
+      const message = `Skipped ${skipped} lines here, since this output was not being read. See "hotberth logs".`;
+      terminal.log({ time: record.time, app: null, stream: 'host', message });
+      skipped = 0;
+    }
+    terminal.log(record);
+  };
+}
+
+function deployAdvice(specs: readonly DeploySpec[], home: string | undefined): string {
+  const words = specs.flatMap(({ source, name }) => (name ? [source, '--name', name] : [source]));
+  const command = `${programName()} deploy ${words.map(shellWord).join(' ') || '.'}${homeFlag(home)}`;
+  const when =
+    specs.length > 0 ? 'To deploy a change, run in another terminal' : "To deploy an app, run in the app's folder";
+  return `${when}:\n  ${command}`;
+}

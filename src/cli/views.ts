@@ -1,0 +1,104 @@
+import type { AppState, AppStatus, ChangeResult, HistoryEntry, ReleaseSummary, Status } from '../host/api.ts';
+import type { LogRecord } from '../host/logs/log-record.ts';
+import { harmless, harmlessLine } from './harmless.ts';
+
+export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow';
+export type Paint = (style: Style, text: string) => string;
+type Cell = string | number | { text: string; style: Style };
+
+const STATE_STYLES: Record<AppState, Style> = { starting: 'yellow', running: 'green', paused: 'yellow', failed: 'red' };
+
+export function statusView({ generation, host, apps, draining, warnings }: Status, paint: Paint): string {
+  const row = (app: AppStatus): Cell[] => [
+    app.name,
+    app.version ?? '-',
+    { text: app.state, style: STATE_STYLES[app.state] },
+    app.isolation,
+    app.pids.join(',') || '-',
+    app.state === 'running' ? since(app.startedAt) : '-',
+    app.restarts,
+    app.inFlight,
+    app.bind.map(shortBinding).join(' ') || '-',
+  ];
+  const headings = ['NAME', 'VERSION', 'STATE', 'ISOLATION', 'PIDS', 'UP', 'RESTARTS', 'REQUESTS', 'BINDINGS'];
+  const notes = [
+    ...apps.flatMap(({ name, state, reason }) => (reason ? [`${name} (${state}): ${harmless(reason)}`] : [])),
+    ...draining.flatMap((old) =>
+      old.apps.map(
+        (app) =>
+          `Draining ${release(app)} of generation ${old.generation}: ${app.inFlight} in flight, ` +
+          `at most ${span(Date.parse(app.deadline) - Date.now())} more.`,
+      ),
+    ),
+    ...warnings.map((warning) => `${paint('yellow', 'Warning:')} ${harmless(warning)}`),
+  ];
+  return [
+    `Generation ${generation} at ${host.url} (Hotberth ${host.version}, pid ${host.pid}, up ${since(host.startedAt)})`,
+    apps.length > 0
+      ? table(headings, apps.map(row), paint)
+      : 'No app is deployed. Deploy one with "hotberth deploy FOLDER".',
+    ...(notes.length > 0 ? [notes.join('\n')] : []),
+  ].join('\n\n');
+}
+
+export function historyView(history: HistoryEntry[], paint: Paint): string {
+  if (history.length === 0) return 'Nothing has been deployed yet.';
+  const rows = history.map(({ generation, active, time, summary, apps }): Cell[] => [
+    active ? { text: `${generation} (active)`, style: 'green' } : generation,
+    localTime(time),
+    summary,
+    apps.map(release).join(', ') || '-',
+  ]);
+  return table(['GENERATION', 'TIME', 'CHANGE', 'APPS'], rows, paint);
+}
+
+export function changeView({ summary, generation, changed, apps }: ChangeResult, paint: Paint): string {
+  const headline = `${harmlessLine(summary).replace(/\.$/, '')} (generation ${generation})`;
+  const addresses = apps.flatMap(({ name, url }) => (url ? [harmlessLine(`  ${name}: ${url}`)] : []));
+  return [changed ? paint('green', headline) : headline, ...addresses].join('\n');
+}
+
+/** Later lines of a message are indented, so that none can pass for a record of its own. */
+export function logView({ time, app, stream, message }: LogRecord, paint: Paint): string {
+  const source = stream !== 'host' ? `${app}` : app === null ? '[host]' : `[host] ${app}`;
+  const label = paint(stream === 'stderr' ? 'red' : 'bold', harmlessLine(source));
+  return `${paint('dim', localTime(time))} ${label} | ${harmless(message).replaceAll('\n', '\n    ')}`;
+}
+
+function table(headings: string[], rows: Cell[][], paint: Paint): string {
+  const textOf = (cell: Cell = ''): string => harmlessLine(typeof cell === 'object' ? cell.text : String(cell));
+  const lines = [headings.map((text): Cell => ({ text, style: 'bold' })), ...rows];
+  const widths = headings.map((_, column) => Math.max(...lines.map((line) => textOf(line[column]).length)));
+  const draw = (cell: Cell, column: number): string => {
+    const text = column === headings.length - 1 ? textOf(cell) : textOf(cell).padEnd(widths[column] ?? 0);
+    return typeof cell === 'object' ? paint(cell.style, text) : text;
+  };
+  return lines.map((line) => line.map(draw).join('  ')).join('\n');
+}
+
+function release({ name, version, bundle }: ReleaseSummary): string {
+  return harmlessLine(`${name} ${version ?? bundle.slice(0, 8)}`);
+}
+
+/** A pattern as people write it. */
+function shortBinding(pattern: string): string {
+  return pattern.replace(':*/', '/').replace(/^http:\/\/\*\//, '/');
+}
+
+function since(time: string): string {
+  return span(Date.now() - Date.parse(time));
+}
+
+function span(milliseconds: number): string {
+  const seconds = Math.max(0, Math.round(milliseconds / 1000));
+  for (const [unit, length] of Object.entries({ d: 86_400, h: 3600, m: 60 })) {
+    if (seconds >= 2 * length) return `${Math.floor(seconds / length)}${unit}`;
+  }
+  return `${seconds}s`;
+}
+
+function localTime(time: string): string {
+  const date = new Date(time);
+  const shifted = new Date(date.getTime() - date.getTimezoneOffset() * 60_000);
+  return (shifted.toJSON() ?? '-').slice(0, 19).replace('T', ' ');
+}
