@@ -7,7 +7,7 @@ import type { RequestHandler, ResponseHandler } from './handler.ts';
 import { HeaderFields } from './header-fields.ts';
 import { reportFault } from './report.ts';
 import { AbstractResource, type ResourceReference } from './resource/resource.ts';
-import { Uri } from './uri.ts';
+import { Uri, withoutQuery } from './uri.ts';
 
 /** Replaces the kernel's own timeouts for one request. */
 export interface TimeoutManager {
@@ -184,7 +184,7 @@ export class Request extends AbstractResource {
       const handler = this.container.resolveHandler(this);
       if (handler === null) {
         const kind = this.#isServerRequest ? 'server' : 'client';
-        throw new HotberthError('BINDING_NOT_FOUND', `No ${kind} binding matches ${this.#uri}.`);
+        throw new HotberthError('BINDING_NOT_FOUND', `No ${kind} binding matches ${withoutQuery(this.#uri)}.`);
       }
       return new Exchange(this, handler, responseHandler).begin();
     } catch (error) {
@@ -193,9 +193,8 @@ export class Request extends AbstractResource {
     }
   }
 
-  /** Without the query, which may hold secrets and ends up in logs. */
   override toString(): string {
-    return `Request ${String(this.#uri).replace(/\?.*/s, '')}`;
+    return `Request ${withoutQuery(this.#uri)}`;
   }
 
   protected override destroy(): void {

@@ -84,6 +84,11 @@ export class Uri {
   }
 }
 
+/** For messages: a query may hold secrets, and messages end up in logs. */
+export function withoutQuery({ scheme, host, port, path }: Uri): string {
+  return new Uri(scheme, host, port, path).toString();
+}
+
 /** `Uri.from`, with null in place of the error. */
 export function tryUri(uri: string | URL | Uri): Uri | null {
   if (uri instanceof Uri) return uri;

@@ -7,7 +7,7 @@ import type { Request } from '../request.ts';
 import { AbstractResource, type ResourceReference, type SharedResource } from '../resource/resource.ts';
 import { ResourcePool } from '../resource/resource-pool.ts';
 import type { Timer } from '../timer.ts';
-import type { Uri } from '../uri.ts';
+import { type Uri, withoutQuery } from '../uri.ts';
 import type { BindingSetSelector, Container, DeactivatedContainer, RequestOrigin } from './container.ts';
 
 type Bindings = BindingSet<RequestHandler>;
@@ -61,14 +61,14 @@ export class ActiveContainer extends AbstractResource implements DeactivatedCont
   newReference(uri: Uri, origin?: RequestOrigin): Container {
     const name = this.config.selector.select(uri, origin);
     if (name === null || name === undefined) {
-      throw new HotberthError('NO_BINDING_SET_SELECTED', `The selector chose no binding set for ${uri}.`);
+      throw new HotberthError('NO_BINDING_SET_SELECTED', `The selector chose no binding set for ${withoutQuery(uri)}.`);
     }
     const server = this.config.serverBindings.get(name);
     const client = this.config.clientBindings.get(name);
     if (server === undefined || client === undefined) {
       throw new HotberthError(
         'BINDING_SET_NOT_FOUND',
-        `The selector chose "${name}", but no binding set has that name.`,
+        `The selector chose "${name}", but it is not a binding set. Call both serverBindings() and clientBindings() with it.`,
       );
     }
     return new Snapshot(this, name, server, client);
