@@ -80,8 +80,8 @@ class TreeBuilder {
 
   /** Whether the file is wrong for some other reason than that the app wrote to it. */
   #isBroken(file: FileEntry, path: string, found: Stats): boolean {
-    // Still read-only, so this is the shared blob and not a copy that the app was given to write to.
-    if (this.#isShared(file) && (found.mode & 0o200) === 0) return !holds(path, found, file);
+    // This is the shared blob, and not a copy that the app was given to write to.
+    if (this.#isShared(file) && (found.nlink > 1 || (found.mode & 0o200) === 0)) return !holds(path, found, file);
     // Trees are not synced: a power cut can leave a file empty, or with its times but without its content.
     if (found.size === 0) return file.size > 0;
     return isSealed(found, file.hash) && hashFile(path).hash !== file.hash;

@@ -36,7 +36,8 @@ export function sourcesOf(app: string, persist: readonly string[]): string[] {
   return parsePersist(persist).flatMap(({ path }) => {
     const parent = dirname(join(app, path));
     const source = join(realpathOrNull(parent) ?? parent, basename(path));
-    return [source, ...COMPANIONS.map((suffix) => source + suffix)];
+    const isFile = realpathOrNull(source) !== null && statSync(source).isFile();
+    return [source, ...(isFile ? COMPANIONS : []).map((suffix) => source + suffix)];
   });
 }
 

@@ -1,5 +1,6 @@
 import { chmodSync, lstatSync, readdirSync, renameSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { codeOf } from '../../core/errors.ts';
 import { decodeIndex, filesOf } from './bundle-index.ts';
 import { ensureFolder, flush, hashFile, lstatOrNull, withScratch } from './files.ts';
 import type { Layout } from './layout.ts';
@@ -24,20 +25,28 @@ export function findWritten({ tree, index }: TreeJob): string[] {
   const installed = index && new Map(filesOf(decodeIndex(index)).map((file) => [file.path, file]));
   const isUntouched = (path: string): boolean => {
     const file = `${tree}/${path}`;
-    // The app may be running, and deleting files.
-    const stats = lstatOrNull(file);
-    if (stats === null) return true;
+    const stats = lstatSync(file);
     if ((stats.mode & 0o400) === 0) return false;
     // With no index, the seal alone tells: only the installer gives a file the time that fits its content.
     if (installed === null) return isSealed(stats, hashFile(file).hash);
     const expected = installed.get(path);
     return expected !== undefined && holds(file, stats, expected);
   };
-  return [...filesBelow(tree, '')].filter((path) => !isUntouched(path)).sort();
+  return [...filesBelow(tree, '')].filter((path) => unlessGone(() => !isUntouched(path), false)).sort();
+}
+
+/** The app may be running, and deleting files. */
+function unlessGone<T>(look: () => T, otherwise: T): T {
+  try {
+    return look();
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return otherwise;
+    throw error;
+  }
 }
 
 function* filesBelow(tree: string, prefix: string): Generator<string> {
-  for (const child of readdirSync(`${tree}/${prefix}`, { withFileTypes: true })) {
+  for (const child of unlessGone(() => readdirSync(`${tree}/${prefix}`, { withFileTypes: true }), [])) {
     const path = prefix + child.name;
     if (child.isFile()) yield path;
     else if (child.isDirectory() && !`/${path}`.endsWith('/node_modules/.cache')) yield* filesBelow(tree, `${path}/`);
