@@ -33,7 +33,7 @@ export async function findLaunch(
   }
   if (start?.obstacle) {
     throw notFound(
-      `The start script in ${folder} ${start.obstacle}, which takes a shell. Simplify it, or ${SET_ENTRY}.`,
+      `The start script in ${folder} ${start.obstacle}, but Hotberth runs only Node, with no shell. Simplify it, or ${SET_ENTRY}.`,
     );
   }
   if (start) {

@@ -8,9 +8,10 @@ const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 /** Words that only pass on to the rest of their command. */
 const WRAPPER = /^(cross-env|env|exec|export|set|npx|--yes|-y|--)$/;
 const SCRIPT_CALL = /^(?:(?:npm|pnpm|yarn)(?: run| run-script)?|node --run)$/;
+const PLAIN_LAUNCHER = /^(?:(?:npm|pnpm|yarn)(?: exec)?(?: --)?|nodemon(?: .*)? (?:--exec|-x))?$/;
 
 export interface StartCommand extends NodeCommand {
-  /** What the script does that would take a shell, if anything. */
+  /** What the script does that would take a shell or another program, if anything. */
   obstacle: string | null;
 }
 
@@ -35,12 +36,18 @@ export function readStartScript(scripts: Record<string, unknown>): StartCommand 
       words = [...rest, ...call.args];
     }
   }
-  const command = parseNodeCommand(words);
+  const start = words.findIndex((_, index) => parseNodeCommand(words.slice(index)));
+  const command = start < 0 ? null : parseNodeCommand(words.slice(start));
   if (!command) return null;
   // The host sets PORT, whatever the script would have computed.
   if (env.get('PORT')?.includes(UNKNOWN)) env.delete('PORT');
   const expands = [...words, ...env.values()].some((word) => word.includes(UNKNOWN));
-  const obstacle = changesFolder ? 'changes folder' : expands ? 'expands a variable or a command' : null;
+  // An unknown launcher may be what supplies the app's secrets, so it cannot just be left out.
+  const isLaunched = !PLAIN_LAUNCHER.test(words.slice(0, start).join(' '));
+  const obstacle =
+    (changesFolder && 'changes folder') ||
+    (expands && 'expands a variable or a command') ||
+    (isLaunched ? `runs Node through ${words[0]}` : null);
   return { ...command, env: { ...Object.fromEntries(env), ...command.env }, obstacle };
 }
 

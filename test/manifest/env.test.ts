@@ -1,0 +1,65 @@
+import { expect, it } from 'vitest';
+import { checkEnv } from '../../src/application/manifest/env.ts';
+import { parseEnvFile } from '../../src/application/manifest/env-file.ts';
+import { ENCODINGS } from './folder.ts';
+
+const FILE = String.raw`# settings
+export A=1
+  B = two words   # why
+EMPTY=
+NOTHING= # at all
+PASSWORD=p#ss=$HOME
+
+SINGLE='a\n # b'
+DOUBLE="a\nb \"c\" C:\dir" # note
+KEY="-----BEGIN-----
+é
+-----END-----"
+A=last`;
+
+const VARIABLES = {
+  ...{ A: 'last', B: 'two words', EMPTY: '', NOTHING: '', PASSWORD: 'p#ss=$HOME', SINGLE: 'a\\n # b' },
+  ...{ DOUBLE: 'a\nb "c" C:\\dir', KEY: '-----BEGIN-----\né\n-----END-----' },
+};
+
+function refusal(attempt: () => unknown) {
+  try {
+    attempt();
+  } catch (error) {
+    expect(error.code).toBe('BAD_ENV');
+    expect(error.message).not.toContain('hunter2');
+    return error.message;
+  }
+  expect.unreachable();
+}
+
+it('an env file follows dotenv conventions', () => {
+  expect(parseEnvFile(Buffer.from(FILE), '.env')).toEqual(VARIABLES);
+  expect(parseEnvFile(Buffer.alloc(0), '.env')).toEqual({});
+});
+
+it.each(Object.keys(ENCODINGS))('an env file may be saved with %s', (encoding) => {
+  expect(parseEnvFile(ENCODINGS[encoding](FILE), '.env')).toEqual(VARIABLES);
+});
+
+it.each([
+  ['A="1\n2"\nhunter2', 'Line 3 is not NAME=VALUE'],
+  ['\nA="hunter2\nB=1', 'Line 2 opens a " that is never closed'],
+  ["A='x'hunter2", 'Line 1 has text after'],
+  ['A=1\nB=hunter2\xe9', 'Line 2 is not UTF-8'],
+  ['A=hunter2\0', 'Line 1 is not UTF-8'],
+])('a bad line is named by its number, not its value: %j', (text, message) => {
+  expect(refusal(() => parseEnvFile(Buffer.from(text, 'latin1'), 'prod.env'))).toContain(`prod.env: ${message}`);
+});
+
+it('variables that no process could start with are refused without their values', () => {
+  const large = 'hunter2'.repeat(15_000);
+  expect(refusal(() => checkEnv({ 'KEY=hunter2': '' }))).toContain('starting "KEY"');
+  expect(refusal(() => checkEnv(JSON.parse('{"__proto__":"hunter2"}')))).toContain('not valid');
+  expect(refusal(() => checkEnv({ KEY: 'hunter2\0' }))).toContain('NUL');
+  expect(refusal(() => checkEnv({ KEY: ['hunter2'] }))).toContain('not a string');
+  expect(refusal(() => checkEnv({ KEY: large + large }))).toContain('120 KiB');
+  expect(refusal(() => checkEnv({ A: large, B: large, C: large, D: large, E: large }))).toContain('512 KiB');
+  expect(refusal(() => parseEnvFile(Buffer.from(`A="${large.repeat(9)}"`), '.env'))).toContain('120 KiB');
+  expect(refusal(() => parseEnvFile(Buffer.alloc(2 ** 21, '\n'), '.env'))).toContain('larger than');
+});
