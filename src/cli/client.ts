@@ -1,10 +1,13 @@
-import { type IncomingMessage, request } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { codeOf, HotberthError } from '../core/errors.ts';
 import type { ChangeEvent, ErrorBody } from '../host/admin/protocol.ts';
 import type { Reporter } from '../host/api.ts';
 import { adminSocketPath, resolveHome } from '../host/home.ts';
 import type { LogRecord } from '../host/logs/log-record.ts';
 import { homeFlag } from './invocation.ts';
+
+// Importing node:http as a module would also load its WebSocket client, which costs 80 ms on Node 22 and later.
+const { request } = process.getBuiltinModule('node:http');
 
 /** A host begins every answer at once, however long the work takes. */
 const ANSWER_TIMEOUT = 30_000;

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { HostApi } from '../api.ts';
 import type { LogBook } from '../logs/log-book.ts';
@@ -7,6 +7,9 @@ import { listenPrivately } from './private-socket.ts';
 import type { ChangeEvent, StopResult } from './protocol.ts';
 import { beginLines, sendError, sendJson, sendLine } from './replies.ts';
 import { ROUTES } from './routes.ts';
+
+// Importing node:http as a module would also load its WebSocket client, which costs 10 MB on Node 22 and later.
+const { createServer } = process.getBuiltinModule('node:http');
 
 const MAX_CONNECTIONS = 256;
 /** How long closing waits for clients to take the end of their answers. */
