@@ -4,10 +4,8 @@ import type { ChangeEvent, ErrorBody } from '../host/admin/protocol.ts';
 import type { Reporter } from '../host/api.ts';
 import { adminSocketPath, resolveHome } from '../host/home.ts';
 import type { LogRecord } from '../host/logs/log-record.ts';
+import { http } from '../http/builtin.ts';
 import { homeFlag } from './invocation.ts';
-
-// Importing node:http as a module would also load its WebSocket client, which costs 80 ms on Node 22 and later.
-const { request } = process.getBuiltinModule('node:http');
 
 /** A host begins every answer at once, however long the work takes. */
 const ANSWER_TIMEOUT = 30_000;
@@ -66,7 +64,14 @@ export class AdminClient {
   #send(method: string, route: string, body?: string, signal?: AbortSignal): Promise<IncomingMessage> {
     return new Promise((resolve, reject) => {
       const socketPath = adminSocketPath(this.#home);
-      const call = request({ socketPath, method, path: `/v1/${route}`, agent: false, timeout: ANSWER_TIMEOUT, signal });
+      const call = http.request({
+        socketPath,
+        method,
+        path: `/v1/${route}`,
+        agent: false,
+        timeout: ANSWER_TIMEOUT,
+        signal,
+      });
       call.on('response', (response) => {
         call.setTimeout(0);
         resolve(response);

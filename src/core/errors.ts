@@ -23,10 +23,12 @@ export const ERROR_CODES = [
   'CONTENT_CUT',
   'OVERLOADED',
   'APP_UNAVAILABLE',
+  'UPSTREAM_FAILED',
   // The link to an isolate
   'PEER_DEAD',
+  'QUEUE_FULL',
   'LINK_PROTOCOL',
-  'REMOTE_FAILURE',
+  'NO_HANDLER',
   // The content store
   'NODE_EXISTS',
   'NODE_NOT_FOUND',

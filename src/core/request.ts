@@ -173,15 +173,18 @@ export class Request extends AbstractResource {
     this.#cancelListeners = null;
   }
 
-  /** Routes this request and returns the channel for its content, which the caller must close. A throw cancels it. */
-  connect(responseHandler: ResponseHandler): ContentChannel {
+  /**
+   * Routes this request and returns the channel for its content, which the caller must close. A throw cancels it.
+   * With a `target` there is no routing; the caller must then hold that handler for as long as the request lives.
+   */
+  connect(responseHandler: ResponseHandler, target?: RequestHandler): ContentChannel {
     this.#checkUnconnected('connect again');
     this.#connected = true;
     try {
       if (typeof responseHandler?.handleResponse !== 'function') {
         throw new HotberthError('ILLEGAL_ARGUMENT', 'connect() needs an object with a handleResponse() method.');
       }
-      const handler = this.container.resolveHandler(this);
+      const handler = target ?? this.container.resolveHandler(this);
       if (handler === null) {
         const kind = this.#isServerRequest ? 'server' : 'client';
         throw new HotberthError('BINDING_NOT_FOUND', `No ${kind} binding matches ${withoutQuery(this.#uri)}.`);

@@ -29,6 +29,7 @@ describe('settings', () => {
     ['bind', ['/a', 'http://*/a', 'https://Shop.Example/*'], ['http://*:*/a', 'http://shop.example:*/*']],
     ['bind', [], []],
     ['env', { A: 'x', B: 3, C: true }, { A: 'x', B: '3', C: 'true' }],
+    ['persist', ['v1.0/', 'v1.0/a'], ['v1.0/']],
     ['persist', ['./uploads/', 'uploads/small', 'db\\main.sqlite'], ['uploads', 'db/main.sqlite']],
     ['startTimeout', '2m', 120_000],
     ['startTimeout', '1.1s', 1100],

@@ -1,5 +1,5 @@
 import { readFile, stat } from 'node:fs/promises';
-import { basename, join, resolve } from 'node:path';
+import { basename, join, posix, resolve } from 'node:path';
 import { codeOf, HotberthError, toError } from '../../core/errors.ts';
 import { checkAppName, deriveAppName } from './app-name.ts';
 import { findLaunch } from './entry.ts';
@@ -25,7 +25,7 @@ export async function readManifest(source: string, options: { name?: string | un
   const name = options.name === undefined ? nameOf(pack, folder) : checkAppName(options.name);
   const launch = await findLaunch(folder, pack, settings.entry);
   return check(() => {
-    const frozen = settings.persist.find((kept) => `${launch.entry}/`.startsWith(`${kept}/`));
+    const frozen = settings.persist.find((kept) => `${launch.entry}/`.startsWith(posix.join(kept, '/')));
     if (frozen) throw expected(`"persist" to leave out ${frozen}, or no deploy could change ${launch.entry}`);
     return {
       name,

@@ -18,6 +18,12 @@ const innerPath = textOf((written) => {
   return path;
 });
 
+/** A final slash is kept where it matters: it says that `v1.0/`, which may not exist yet, is a folder. */
+const persistPath = textOf((written) => {
+  const path = innerPath.read(written);
+  return /[\\/]$/.test(written) && posix.extname(path) !== '' ? `${path}/` : path;
+});
+
 const requestPath = textOf((path) => {
   if (!/^\/[!-~]*$/.test(path)) throw expected('a path such as "/health", with spaces and accents percent-encoded');
   return path;
@@ -78,7 +84,7 @@ const SETTINGS: { [K in keyof Settings]: Setting<Settings[K]> } = {
   instances: setting(integer(1, MAX_INSTANCES), 1, 'How many processes run the app.'),
   env: setting(variables, {}, 'Environment variables. Flags of a deploy override them.'),
   uses: setting(listOf(textOf(checkAppName, APP_NAME)), [], 'Apps that this one calls as http://NAME.internal/.'),
-  persist: setting(listOf(innerPath), [], "Paths in the app's folder whose content outlives releases."),
+  persist: setting(listOf(persistPath), [], "Paths in the app's folder whose content outlives releases."),
   ready: setting(requestPath, null, 'A path that must answer 2xx before a release takes traffic.'),
   startTimeout: setting(duration(1), 30_000, 'How long a release may take to become ready.'),
   drainTimeout: setting(duration(0), 30_000, 'How long a replaced release may take to finish its requests.'),
@@ -106,5 +112,10 @@ export function readSettings(value: unknown): Settings {
     throw expected('no "bind", since a "main" app takes no requests');
   // What lies in a persistent folder persists with it.
   const { persist } = settings;
-  return { ...settings, persist: persist.filter((path) => !persist.some((outer) => path.startsWith(`${outer}/`))) };
+  return {
+    ...settings,
+    persist: persist.filter(
+      (path) => !persist.some((outer) => path !== outer && path.startsWith(posix.join(outer, '/'))),
+    ),
+  };
 }

@@ -1,8 +1,10 @@
-import { type Stats, statSync } from 'node:fs';
+import { readFileSync, type Stats, statSync, writeFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { decodeText } from '../../application/manifest/text.ts';
 import { codeOf, HotberthError, toError } from '../../core/errors.ts';
 import { BlobBatch } from './blobs.ts';
 import { type Content, type Entry, encodeIndex } from './bundle-index.ts';
-import { hashFile, realpathOrNull, sha256, withScratch } from './files.ts';
+import { hashFile, realpathOrNull, remove, sha256, withScratch } from './files.ts';
 import type { Inventory } from './inventory.ts';
 import type { Layout } from './layout.ts';
 import { sourcesOf } from './persist.ts';
@@ -35,6 +37,7 @@ export function takeSnapshot(job: SnapshotJob, progress: (message: string) => vo
   const total = listed.filter(({ item }) => item.kind === 'file').length;
   const counts = { files: 0, bytes: 0, copiedFiles: 0, copiedBytes: 0 };
   const report = throttle(progress);
+  const manifestPath = posix.join(inventory.appPath, 'package.json');
 
   const entries = withScratch(layout.blobs, (scratch) => {
     const batch = new BlobBatch(layout.blobs, scratch);
@@ -54,7 +57,13 @@ export function takeSnapshot(job: SnapshotJob, progress: (message: string) => vo
       return content;
     };
     const entries = listed.map(({ source, path, item }): Entry => {
-      return item.kind === 'file' ? { kind: 'file', path, ...store(source, item.stats) } : { ...item, path };
+      if (item.kind !== 'file') return { ...item, path };
+      const recoded = path === manifestPath ? asUtf8(source, `${scratch}.json`) : null;
+      try {
+        return { kind: 'file', path, ...(recoded ? store(recoded, statSync(recoded)) : store(source, item.stats)) };
+      } finally {
+        if (recoded) remove(recoded);
+      }
     });
     batch.commit((done, all) => report('Saving files', done, all));
     return entries;
@@ -76,6 +85,15 @@ function scan({ layout, folder, exclude }: SnapshotJob): Inventory {
     throw new HotberthError('BAD_SOURCE', `${folder} is Hotberth's own home. Give the host a home of its own.`);
   }
   return new Scanner(app, home, sourcesOf(app, exclude)).scan();
+}
+
+/** Node reads an app's package.json too, and only as plain UTF-8. Returns a copy in that form, if one is needed. */
+function asUtf8(source: string, copy: string): string | null {
+  const bytes = fromSource(() => readFileSync(source));
+  const plain = Buffer.from(decodeText(bytes));
+  if (plain.equals(bytes)) return null;
+  writeFileSync(copy, plain);
+  return copy;
 }
 
 /** Blames a system error on the source folder rather than on the home. */

@@ -1,15 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { http } from '../../http/builtin.ts';
 import type { HostApi } from '../api.ts';
 import type { LogBook } from '../logs/log-book.ts';
 import { listenPrivately } from './private-socket.ts';
 import type { ChangeEvent, StopResult } from './protocol.ts';
 import { beginLines, sendError, sendJson, sendLine } from './replies.ts';
 import { ROUTES } from './routes.ts';
-
-// Importing node:http as a module would also load its WebSocket client, which costs 10 MB on Node 22 and later.
-const { createServer } = process.getBuiltinModule('node:http');
 
 const MAX_CONNECTIONS = 256;
 /** How long closing waits for clients to take the end of their answers. */
@@ -28,7 +26,7 @@ export interface AdminOptions {
 /** Serves the admin API. Whoever can open the socket can run code as its owner, so only the owner can. */
 export class AdminServer {
   readonly #options: AdminOptions;
-  readonly #server: Server = createServer((request, response) => this.#answer(request, response));
+  readonly #server: Server = http.createServer((request, response) => this.#answer(request, response));
   readonly #closing = new AbortController();
   readonly #sockets = new Set<Socket>();
   readonly #answering = new Set<ServerResponse>();

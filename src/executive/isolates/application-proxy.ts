@@ -1,0 +1,28 @@
+import type { ContentChannel } from '../../core/content/channel.ts';
+import type { ResponseHandler } from '../../core/handler.ts';
+import type { Request } from '../../core/request.ts';
+
+/** Hears what an app has to say. */
+export interface AppListener {
+  output(stream: 'stdout' | 'stderr', line: string, pid: number): void;
+  /** A sentence for the app's owner. */
+  warning(message: string): void;
+}
+
+/** The executive's hold on one running copy of an app. */
+export interface ApplicationProxy {
+  readonly pid: number;
+  readonly inFlight: number;
+  /** False from the moment it is known to be dead, which can be before `ended` resolves. */
+  readonly isAlive: boolean;
+  /** Resolves, with how it ended, once nothing of the app is left and all its output has been heard. */
+  readonly ended: Promise<string>;
+
+  /** Resolves with the app's model when it can take requests. */
+  start(): Promise<string>;
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null;
+
+  /** Cuts the requests in flight and lets the app clean up, for a bounded time. `force` gives it none. */
+  destroy(force?: boolean): Promise<void>;
+}

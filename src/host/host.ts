@@ -1,0 +1,152 @@
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { type Application, ContainerActivator } from '../application/application.ts';
+import type { Injector } from '../application/injector.ts';
+import { CurrentContainer } from '../core/container/container.ts';
+import { codeOf, HotberthError } from '../core/errors.ts';
+import { Key } from '../core/key.ts';
+import { onFault } from '../core/report.ts';
+import { Timer } from '../core/timer.ts';
+import { Installer } from '../executive/installer/installer.ts';
+import { IsolateProxy } from '../executive/isolates/isolate-proxy.ts';
+import { Reaper } from '../executive/isolates/reaper.ts';
+import { HttpServer } from '../http/server/http-server.ts';
+import { FileStore, type Store } from '../store/index.ts';
+import { AdminServer } from './admin/server.ts';
+import { Controller } from './controller.ts';
+import { GenerationStore } from './generations/generation-store.ts';
+import { adminSocketPath, prepareHome } from './home.ts';
+import { LogBook, type LogListener } from './logs/log-book.ts';
+import { Janitor } from './releases/janitor.ts';
+import type { ReleaseContext } from './releases/release.ts';
+import { Switchboard } from './switchboard.ts';
+
+export interface HostOptions {
+  home: string;
+  port: number;
+  host: string;
+  idleTimeout?: number | undefined;
+  keepGenerations?: number | undefined;
+  /** Hears every log line. */
+  echo?: LogListener;
+  /** Called when an administrator asks the host to stop. */
+  stop(): void;
+}
+
+export const HostOptions: Key<HostOptions> = new Key('HostOptions');
+
+const DEFAULT_KEEP = 10;
+
+/** How long after the last release has stopped a client may take to read the rest of its response. */
+const LAST_WORDS = 2000;
+
+/** The stock application. It turns deploys into generations, and generations into containers. */
+export class Host implements Application {
+  readonly #injector: Injector;
+  readonly #options: HostOptions;
+  readonly #timer: Timer;
+  /** What `destroy` has to undo, last first. */
+  readonly #undo: (() => unknown)[] = [];
+  #admin: AdminServer | null = null;
+  #running: { server: HttpServer; controller: Controller } | null = null;
+  #drained: Promise<void> = Promise.resolve();
+  #resumed: Promise<void> = Promise.resolve();
+
+  constructor(injector: Injector) {
+    this.#injector = injector;
+    this.#options = injector.get(HostOptions);
+    this.#timer = injector.get(Timer);
+  }
+
+  get controller(): Controller {
+    if (this.#running === null) throw new HotberthError('APPLICATION_NOT_READY', 'The host has not started.');
+    return this.#running.controller;
+  }
+
+  /** Resolves when each stored app has had a try at starting. */
+  get resumed(): Promise<void> {
+    return this.#resumed;
+  }
+
+  async start(): Promise<void> {
+    const { home, port, host, idleTimeout, echo, stop, keepGenerations = DEFAULT_KEEP } = this.#options;
+    const timer = this.#timer;
+    await prepareHome(home);
+    const store = await openStore(home);
+    this.#undo.push(() => store.close());
+    const generations = new GenerationStore(store);
+    await generations.load();
+
+    const logs = new LogBook(join(home, 'logs'), { echo });
+    const log = (message: string): void => logs.write({ app: null, stream: 'host', message });
+    this.#undo.push(() => logs.close());
+    this.#undo.push(
+      onFault((message, error) => log(error ? `${message}\n${(error as Error).stack ?? error}` : message)),
+    );
+    const installer = new Installer(store, { home, timer });
+    this.#undo.push(() => installer.close());
+    const janitor = new Janitor(installer, generations, logs, keepGenerations);
+    for (const warning of janitor.warnings) log(warning);
+
+    const server = new HttpServer(this.#injector.get(CurrentContainer), { port, host, idleTimeout });
+    this.#undo.push(() => server.release());
+    await server.start();
+
+    const reaper = new Reaper();
+    const context: ReleaseContext = {
+      ...{ home, port: server.port, timer, logs, installer },
+      createApp: (app, _, listener) => new IsolateProxy(app, listener, reaper, timer),
+    };
+    const switchboard = new Switchboard(this.#injector.get(ContainerActivator), server, context, () =>
+      controller.sweep(),
+    );
+    const { version } = createRequire(import.meta.url)('../../package.json');
+    const about = { pid: process.pid, version, url: server.url, startedAt: new Date(timer.now()).toISOString() };
+    const controller: Controller = new Controller({ context, switchboard, generations, janitor, host: about });
+    this.#running = { server, controller };
+    this.#resumed = controller.resume();
+    try {
+      this.#admin = await AdminServer.listen({ socketPath: adminSocketPath(home), api: controller, logs, stop });
+    } catch (error) {
+      this.stop();
+      throw error;
+    }
+  }
+
+  stop(): void {
+    if (this.#running === null) return;
+    const { server, controller } = this.#running;
+    const closed = server.close();
+    controller.shutDown(new HotberthError('HOST_STOPPING', 'The host is stopping. Try again when it is back.'));
+    this.#drained = controller.ended().then(async () => {
+      const unschedule = this.#timer.schedule(LAST_WORDS, () => void server.abort());
+      await closed;
+      unschedule();
+    });
+  }
+
+  /** Ends the wait for requests in flight. */
+  hurry(): void {
+    void this.#running?.server.abort();
+  }
+
+  async destroy(): Promise<void> {
+    await this.#drained;
+    for (const undo of this.#undo.splice(0).reverse()) await undo();
+    // Last: it tells whoever asked for the stop that the home is free.
+    await this.#admin?.close();
+  }
+}
+
+async function openStore(home: string): Promise<Store> {
+  try {
+    return await FileStore.open(join(home, 'store'));
+  } catch (cause) {
+    if (codeOf(cause) !== 'STORE_LOCKED') throw cause;
+    const remedy = 'Deploy into it, end it with "hotberth stop", or give this one another --home.';
+    throw new HotberthError(
+      'STORE_LOCKED',
+      `A host is already running on ${home}. ${remedy} (${(cause as Error).message})`,
+    );
+  }
+}

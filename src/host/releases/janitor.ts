@@ -1,0 +1,71 @@
+import { toError } from '../../core/errors.ts';
+import type { Installer } from '../../executive/installer/installer.ts';
+import type { GenerationStore } from '../generations/generation-store.ts';
+import type { ReleaseRecord } from '../generations/records.ts';
+import type { LogBook } from '../logs/log-book.ts';
+
+const MAX_FILES_NAMED = 5;
+
+/** Removes what no generation needs any more, and keeps and reports what apps wrote. It must not overlap a deploy. */
+export class Janitor {
+  readonly #installer: Installer;
+  readonly #generations: GenerationStore;
+  readonly #logs: LogBook;
+  readonly #keep: number;
+  #kept: string[] = [];
+
+  constructor(installer: Installer, generations: GenerationStore, logs: LogBook, keep: number) {
+    this.#installer = installer;
+    this.#generations = generations;
+    this.#logs = logs;
+    this.#keep = keep;
+  }
+
+  get warnings(): string[] {
+    const damaged = [...this.#generations.damaged].map(
+      ([number, why]) => `Generation ${number} cannot be read. ${why}`,
+    );
+    const kept = `Files that apps wrote into their releases are kept in ${some(this.#kept)}. Delete them when you have what you need.`;
+    return this.#kept.length > 0 ? [...damaged, kept] : damaged;
+  }
+
+  /** A warning if the app wrote files that its next release will not have. */
+  async checkWritten({ tree, manifest: { name } }: ReleaseRecord): Promise<string | null> {
+    const files = await this.#installer.written(tree).catch(() => []);
+    if (files.length === 0) return null;
+    return (
+      `${name} wrote ${some(files)} into its release, and the next release will not have that. The files are kept. ` +
+      'To carry them over, list them under "persist", or write to HOTBERTH_DATA_DIR.'
+    );
+  }
+
+  /** `inUse` is every release that runs or drains. A failure costs only disk space, so it is logged and no more. */
+  async sweep(inUse: readonly ReleaseRecord[]): Promise<void> {
+    try {
+      const needed = [...inUse, ...(this.#generations.all[0]?.releases ?? [])];
+      for (const tree of await this.#installer.installed()) {
+        if (!needed.some((release) => release.tree === tree)) await this.#uninstall(tree);
+      }
+      this.#kept = await this.#installer.kept();
+      await this.#generations.prune(this.#keep);
+      // Nobody knows which bundles a damaged record needs, and it may yet be restored from a backup.
+      if (this.#generations.damaged.size > 0) return;
+      const kept = [...inUse, ...this.#generations.all.flatMap(({ releases }) => releases)];
+      await this.#installer.prune(new Set(kept.map(({ bundle }) => bundle)));
+    } catch (error) {
+      this.#logs.write({ app: null, stream: 'host', message: `Cleaning up failed: ${toError(error).message}` });
+    }
+  }
+
+  async #uninstall(tree: string): Promise<void> {
+    const kept = await this.#installer.uninstall(tree);
+    if (kept === null) return;
+    const message = `A release that has stopped had written ${some(kept.files)}. The files are kept in ${kept.keptIn}.`;
+    this.#logs.write({ app: tree.slice(0, tree.lastIndexOf('@')), stream: 'host', message });
+  }
+}
+
+function some(names: readonly string[]): string {
+  const more = names.length - MAX_FILES_NAMED;
+  return names.slice(0, MAX_FILES_NAMED).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}

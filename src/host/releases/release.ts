@@ -1,0 +1,181 @@
+import { join } from 'node:path';
+import type { ContentChannel } from '../../core/content/channel.ts';
+import { HotberthError } from '../../core/errors.ts';
+import { AbstractRequestHandler, type ResponseHandler, respondEmpty } from '../../core/handler.ts';
+import type { Request } from '../../core/request.ts';
+import type { Timer } from '../../core/timer.ts';
+import type { Installer } from '../../executive/installer/installer.ts';
+import type { AppListener, ApplicationProxy } from '../../executive/isolates/application-proxy.ts';
+import { type Launched, launch } from '../../executive/lifecycle/launch.ts';
+import { type AppCondition, SupervisedApp } from '../../executive/lifecycle/supervised-app.ts';
+import { errorResponse } from '../../http/error-response.ts';
+import type { AppDescriptor } from '../../link/protocol.ts';
+import type { Reporter } from '../api.ts';
+import { type ReleaseRecord, type Settings, settingsOf, titleOf } from '../generations/records.ts';
+import type { LogBook } from '../logs/log-book.ts';
+import { environmentOf } from './environment.ts';
+import { forwardStripped } from './strip-prefix.ts';
+
+/** What a release needs of its host. */
+export interface ReleaseContext {
+  readonly home: string;
+  readonly port: number;
+  readonly timer: Timer;
+  readonly logs: LogBook;
+  readonly installer: Installer;
+  createApp(app: AppDescriptor, settings: Settings, listener: AppListener): ApplicationProxy;
+}
+
+export type Phase =
+  | { name: 'live' }
+  | { name: 'draining'; generation: number; deadline: number; unschedule: () => void }
+  | { name: 'stopping'; generation: number | null; deadline: number };
+
+/**
+ * A release at work: the handler that its bindings lead to. The host holds it while it is in the active generation, and
+ * so does each container that has it. It stops when the last of them lets go, or at its drain deadline.
+ */
+export class Release extends AbstractRequestHandler {
+  readonly record: ReleaseRecord;
+  readonly settings: Settings;
+  readonly startedAt: number;
+  /** Resolves when nothing of it runs any more. */
+  readonly stopped: Promise<void>;
+
+  readonly #context: ReleaseContext;
+  readonly #app: SupervisedApp;
+  #phase: Phase = { name: 'live' };
+  #installed: Promise<string> | null = null;
+  #reporter: Reporter | null = null;
+  #announceStop: (done: Promise<void>) => void = () => {};
+  #source: string | undefined;
+
+  constructor(record: ReleaseRecord, context: ReleaseContext) {
+    super();
+    this.record = record;
+    this.settings = settingsOf(record);
+    this.startedAt = context.timer.now();
+    this.#context = context;
+    this.stopped = new Promise((resolve) => {
+      this.#announceStop = resolve;
+    });
+    this.#app = new SupervisedApp({
+      instances: this.settings.instances,
+      timer: context.timer,
+      launch: (index, signal) => this.#launch(index, signal),
+      log: (message) => this.#log(message),
+    });
+  }
+
+  get phase(): Phase {
+    return this.#phase;
+  }
+
+  get condition(): AppCondition {
+    return this.#app.condition;
+  }
+
+  /** Installs and starts it for a deploy. `source` seeds the `persist` paths that do not exist yet. */
+  async start(reporter: Reporter, source?: string): Promise<void> {
+    this.#reporter = reporter;
+    this.#source = source;
+    try {
+      await this.#app.start(false);
+    } finally {
+      this.#reporter = null;
+    }
+  }
+
+  /** Starts it as part of the stored generation: there is no other to fall back on, so it keeps trying. */
+  async resume(): Promise<void> {
+    await this.#app.start(true).catch(() => {});
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    const { timeout, stripPrefix } = this.settings;
+    if (timeout !== null) request.timeout = timeout;
+    return stripPrefix
+      ? forwardStripped(request, responseHandler, this.#app)
+      : this.#app.handleRequest(request, responseHandler);
+  }
+
+  override handleTimeout(_request: Request, responseHandler: ResponseHandler): void {
+    respondEmpty(responseHandler, errorResponse(new HotberthError('TIMEOUT', `${this} did not answer in time.`)));
+  }
+
+  /** The host lets go of it. `generation` is the last that had it. */
+  retire(generation: number): void {
+    if (this.#phase.name !== 'live') return;
+    const { timer } = this.#context;
+    const { drainTimeout } = this.settings;
+    const unschedule = timer.schedule(drainTimeout, () => {
+      const { inFlight } = this.condition;
+      if (inFlight > 0) this.#log(`${this} still had ${inFlight} request(s) at its drain deadline, and they were cut.`);
+      void this.stop();
+    });
+    this.#phase = { name: 'draining', generation, deadline: timer.now() + drainTimeout, unschedule };
+    this.release();
+  }
+
+  /** Stops it now, whatever is in flight. A start that is under way rejects with `reason`. */
+  stop(reason: Error = new HotberthError('CANCELLED', `${this} was stopped.`)): Promise<void> {
+    const phase = this.#phase;
+    if (phase.name === 'draining') phase.unschedule();
+    if (phase.name !== 'stopping') {
+      this.#phase = { generation: null, deadline: this.#context.timer.now(), ...phase, name: 'stopping' };
+      this.#announceStop(this.#app.stop(reason));
+    }
+    return this.stopped;
+  }
+
+  override toString(): string {
+    return titleOf(this.record);
+  }
+
+  protected override destroy(): void {
+    void this.stop();
+  }
+
+  async #launch(instance: number, signal: AbortSignal): Promise<Launched> {
+    const { home, port, timer, logs, installer } = this.#context;
+    const { settings } = this;
+    const { name, entry, typescript, nodeOptions, args, model, bind, ready, startTimeout } = settings;
+    const dataDirectory = join(home, 'data', name);
+    const directory = await this.#install(dataDirectory);
+    const env = environmentOf(settings, { port, instance, directory, dataDirectory });
+    const tree = installer.treeOf(this.record.tree);
+    const app = { name, directory, tree, entry, typescript, nodeOptions, args, model, env, bind };
+    if (instance === 0) this.#reporter?.progress(`Starting ${this}`);
+    return launch({
+      name: `${this}`,
+      create: (listener) => this.#context.createApp(app, settings, listener),
+      listener: {
+        output: (stream, message, pid) => logs.write({ app: name, stream, pid, message }),
+        warning: (message) => {
+          if (instance > 0) return;
+          this.#reporter?.warning(`${name}: ${message}`);
+          this.#log(message);
+        },
+      },
+      startTimeout,
+      ready: ready === null ? null : `http://localhost:${port}${ready}`,
+      timer,
+      signal,
+    });
+  }
+
+  /** Once for all instances, but again after a failure: the disk may have room by then. */
+  #install(dataDirectory: string): Promise<string> {
+    const { tree, bundle } = this.record;
+    const options = { persist: this.settings.persist, dataDirectory, seedFrom: this.#source };
+    this.#installed ??= this.#context.installer.install(tree, bundle, options).catch((error: unknown) => {
+      this.#installed = null;
+      throw error;
+    });
+    return this.#installed;
+  }
+
+  #log(message: string): void {
+    this.#context.logs.write({ app: this.settings.name, stream: 'host', message });
+  }
+}

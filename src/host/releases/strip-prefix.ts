@@ -1,0 +1,27 @@
+import type { ContentChannel } from '../../core/content/channel.ts';
+import type { RequestHandler, ResponseHandler } from '../../core/handler.ts';
+import type { Request } from '../../core/request.ts';
+import { Uri } from '../../core/uri.ts';
+import { HttpRequest, httpViewOf } from '../../http/http-request.ts';
+
+/** Hands `request` to `app` without the folders that its pattern spells out: under `/shop/*`, `/shop/a` is `/a`. */
+export function forwardStripped(
+  request: Request,
+  responseHandler: ResponseHandler,
+  app: RequestHandler,
+): ContentChannel | null {
+  const pattern = request.bindingMatch?.pattern.path ?? '/*';
+  const star = pattern.indexOf('*');
+  const prefix = star === -1 ? pattern.replace(/\/$/, '') : pattern.slice(0, pattern.lastIndexOf('/', star));
+  if (prefix === '') return app.handleRequest(request, responseHandler);
+
+  const { scheme, host, port, path, query } = request.uri;
+  const view = httpViewOf(request);
+  const uri = new Uri(scheme, host, port, path.slice(prefix.length) || '/', query);
+  // A target such as "//shop/a" is routed by its normal form, and so is stripped in that form.
+  const target = view.target.startsWith(`${prefix}/`) ? view.target.slice(prefix.length) : uri.target;
+  using child = HttpRequest.rewrite(request, uri, target);
+  const content = child.connect(responseHandler, app);
+  view.answersExpect = child.answersExpect;
+  return content;
+}

@@ -1,0 +1,60 @@
+import { ReadableContentChannel } from '../../core/content/readable-content-channel.ts';
+import { HotberthError } from '../../core/errors.ts';
+import type { Timer } from '../../core/timer.ts';
+
+/** After its response, an app that takes nothing of the body for this long has given up on it. */
+const PATIENCE = 5000;
+
+/** A request's content on its way to a `fetch` app, which may read all of it, some or none. */
+export class RequestBody {
+  readonly channel = new ReadableContentChannel();
+  #state: 'untouched' | 'reading' | 'paused' | 'ended' | 'abandoned' = 'untouched';
+  #reads = 0;
+  #unschedule: (() => void) | null = null;
+
+  toStream(): ReadableStream<Uint8Array> {
+    const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
+      const chunk = await this.#read();
+      if (chunk === null) controller.close();
+      else controller.enqueue(chunk);
+    };
+    return new ReadableStream({ pull, cancel: () => this.#end('abandoned') }, { highWaterMark: 0 });
+  }
+
+  /** Content that nobody reads would hold the request, and the client's upload, for good. */
+  responded(timer: Timer, mayReadLater: boolean): void {
+    if (this.#state === 'untouched' && !mayReadLater) this.#end('abandoned');
+    if (this.#state === 'ended' || this.#state === 'abandoned') return;
+    const reads = this.#reads;
+    this.#unschedule = timer.schedule(PATIENCE, () => {
+      if (this.#state === 'reading' || this.#reads > reads) this.responded(timer, true);
+      else this.#end('abandoned');
+    });
+  }
+
+  async #read(): Promise<Uint8Array | null> {
+    if (this.#state === 'abandoned') {
+      throw new HotberthError(
+        'CONTENT_CUT',
+        'The body was dropped after the response. Read it first, or use waitUntil().',
+      );
+    }
+    this.#state = 'reading';
+    this.#reads++;
+    let chunk: Uint8Array | null = null;
+    try {
+      do chunk = await this.channel.read();
+      while (chunk?.length === 0);
+      return chunk;
+    } finally {
+      if (chunk?.length) this.#state = 'paused';
+      else this.#end('ended');
+    }
+  }
+
+  #end(state: 'ended' | 'abandoned'): void {
+    this.#state = state;
+    this.#unschedule?.();
+    this.channel.discard();
+  }
+}

@@ -1,0 +1,80 @@
+import { abortContent, type ContentChannel, NullContent } from '../../core/content/channel.ts';
+import { toBytes } from '../../core/content/chunk.ts';
+import { HotberthError, toError } from '../../core/errors.ts';
+import type { ResponseHandler } from '../../core/handler.ts';
+import { HeaderFields } from '../../core/header-fields.ts';
+import { reportFault } from '../../core/report.ts';
+import type { Request as KernelRequest } from '../../core/request.ts';
+import { HttpResponse, mayHaveContent } from '../http-response.ts';
+import { fromHeaders } from './lazy-request.ts';
+import { LazyResponse } from './lazy-response.ts';
+
+const NOTHING = new Uint8Array(0);
+const DECODED_BY_FETCH = /^(?:x-gzip|gzip|deflate|br)$/i;
+
+/** Sends a standard `Response` as the kernel's. Returns a promise, which never rejects, only if the body streams. */
+export function sendResponse(
+  response: Response,
+  request: KernelRequest,
+  method: string,
+  handler: ResponseHandler,
+): Promise<void> | null {
+  if (typeof response !== 'object' || typeof response?.status !== 'number') {
+    throw new HotberthError('ILLEGAL_ARGUMENT', `fetch() must return a Response, but it returned ${String(response)}.`);
+  }
+  const whole = LazyResponse.whole(response);
+  if (whole !== null) {
+    const channel = handler.handleResponse(
+      new HttpResponse(whole.status, { headers: HeaderFields.fromFlat(whole.lines) }),
+    );
+    if (whole.text) channel?.write(Buffer.from(whole.text));
+    channel?.close();
+    return null;
+  }
+  const { status, statusText } = response;
+  const headers = HeaderFields.fromFlat(fromHeaders(response.headers));
+  // A response passed on from fetch() has been decoded, but still has the headers of its encoded form.
+  if (response.url && DECODED_BY_FETCH.test(headers.getFirst('content-encoding') ?? '')) {
+    headers.remove('content-encoding');
+    headers.remove('content-length');
+  }
+  const reader = response.body?.getReader();
+  const channel =
+    handler.handleResponse(new HttpResponse(status, { statusText: statusText || null, headers })) ?? NullContent;
+  if (reader !== undefined && mayHaveContent(method, status)) return pump(reader, channel, request);
+  reader?.cancel().catch(() => {});
+  channel.close();
+  return null;
+}
+
+async function pump(
+  reader: ReadableStreamDefaultReader<Uint8Array>,
+  channel: ContentChannel,
+  request: KernelRequest,
+): Promise<void> {
+  let stopped: Error | null = null;
+  const stop = (reason: Error): void => {
+    stopped ??= reason;
+    // The app's cancel() may reject; nobody is left to tell.
+    reader.cancel(reason).catch(() => {});
+  };
+  const stopListening = request.onCancel(stop);
+  // An event stream may be silent for a long time, and its client waits for the headers.
+  const flush = setImmediate(() => channel.write(NOTHING, { completed(): void {}, failed: stop }));
+  try {
+    for (let next = await reader.read(); !next.done; next = await reader.read()) {
+      clearImmediate(flush);
+      const chunk = toBytes(next.value);
+      await new Promise<void>((resolve) =>
+        channel.write(chunk, { completed: resolve, failed: (error) => resolve(stop(error)) }),
+      );
+    }
+  } catch (error) {
+    if (stopped === null) reportFault(`The response body of ${request} failed.`, error);
+    stop(toError(error));
+  }
+  clearImmediate(flush);
+  stopListening();
+  if (stopped === null) channel.close();
+  else abortContent(channel, stopped);
+}

@@ -1,0 +1,6 @@
+export { errorResponse } from './error-response.ts';
+export { type FetchApp, type FetchContext, FetchHandler } from './fetch/fetch-handler.ts';
+export { type ConnectionInfo, HttpRequest, type HttpRequestOptions } from './http-request.ts';
+export { HttpResponse, type HttpResponseOptions } from './http-response.ts';
+export { NodeServerHandler } from './node/node-server-handler.ts';
+export { HttpServer, type HttpServerOptions } from './server/http-server.ts';

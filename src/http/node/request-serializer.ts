@@ -1,0 +1,103 @@
+import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
+import { HotberthError } from '../../core/errors.ts';
+import type { Request } from '../../core/request.ts';
+import { formatHead } from '../head.ts';
+import type { HttpView } from '../http-request.ts';
+
+const CRLF = Buffer.from('\r\n');
+
+export interface RequestSink {
+  /** False asks for a pause until the serializer's `resume`. */
+  send(bytes: Uint8Array): boolean;
+  requestEnded(): void;
+  requestCut(error: Error): void;
+}
+
+/** Writes a request as HTTP/1.1, with the headers in the order and spelling that the client used. */
+export class RequestSerializer implements ContentChannel {
+  readonly #request: Request;
+  readonly #view: HttpView;
+  #sink: RequestSink | null;
+  /** A request from HTTP/2 or from another app may not say whether it has content. Its first write or close does. */
+  #framing: 'unknown' | 'chunked' | 'length' = 'unknown';
+  #owedBytes = 0;
+  #waiting: CompletionHandler[] | null = null;
+
+  constructor(request: Request, view: HttpView, sink: RequestSink) {
+    this.#request = request;
+    this.#view = view;
+    this.#sink = sink;
+  }
+
+  begin(): void {
+    const { headers } = this.#request;
+    const length = headers.getFirst('content-length');
+    if (headers.has('transfer-encoding')) this.#sendHead('chunked');
+    else if (length !== null) {
+      this.#owedBytes = Number(length);
+      this.#sendHead('length');
+    }
+  }
+
+  write(chunk: Uint8Array, completion?: CompletionHandler | null): void {
+    if (chunk.length === 0 || this.#send(chunk)) completion?.completed();
+    else if (completion) {
+      this.#waiting ??= [];
+      this.#waiting.push(completion);
+    }
+  }
+
+  close(completion?: CompletionHandler | null): void {
+    if (this.#framing === 'unknown') this.#sendHead('length');
+    if (this.#framing === 'chunked') {
+      this.#sink?.send(Buffer.from(formatHead('0', this.#view.trailers?.toFlat() ?? []), 'latin1'));
+    } else if (this.#owedBytes !== 0) this.onError(wrongLength());
+    this.#sink?.requestEnded();
+    completion?.completed();
+  }
+
+  onError(error: Error): void {
+    this.#sink?.requestCut(error);
+  }
+
+  resume(): void {
+    if (this.#waiting !== null) for (const completion of this.#waiting.splice(0)) completion.completed();
+  }
+
+  /** The app is done with this request: what is still written is discarded. */
+  detach(): void {
+    this.#sink = null;
+    this.resume();
+  }
+
+  #send(chunk: Uint8Array): boolean {
+    if (this.#framing === 'unknown') this.#sendHead('chunked', ['Transfer-Encoding', 'chunked']);
+    let ready: boolean | undefined;
+    if (this.#framing === 'chunked') {
+      ready = this.#sink?.send(Buffer.concat([Buffer.from(`${chunk.length.toString(16)}\r\n`), chunk, CRLF]));
+    } else {
+      this.#owedBytes -= chunk.length;
+      // The app would take the excess for another request.
+      if (!(this.#owedBytes >= 0)) this.onError(wrongLength());
+      ready = this.#sink?.send(chunk);
+    }
+    return ready === true || this.#sink === null;
+  }
+
+  #sendHead(framing: 'chunked' | 'length', extra: string[] | null = null): void {
+    const { method, target, httpVersion } = this.#view;
+    const { headers, uri } = this.#request;
+    let lines = headers.toFlat();
+    if (httpVersion !== '1.0' && !headers.has('host')) lines = ['Host', uri.host, ...lines];
+    const head = formatHead(
+      `${method} ${target} HTTP/${httpVersion === '1.0' ? '1.0' : '1.1'}`,
+      extra ? lines.concat(extra) : lines,
+    );
+    this.#framing = framing;
+    this.#sink?.send(Buffer.from(head, 'latin1'));
+  }
+}
+
+function wrongLength(): HotberthError {
+  return new HotberthError('CONTENT_CUT', 'The request content is not as long as its Content-Length says.');
+}

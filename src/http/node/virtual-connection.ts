@@ -1,0 +1,207 @@
+import { abortContent, type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
+import { HotberthError, toError } from '../../core/errors.ts';
+import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
+import { HeaderFields } from '../../core/header-fields.ts';
+import type { Request } from '../../core/request.ts';
+import { errorResponse } from '../error-response.ts';
+import type { ConnectionInfo, HttpView } from '../http-request.ts';
+import { HttpResponse, mayHaveContent } from '../http-response.ts';
+import { RequestSerializer, type RequestSink } from './request-serializer.ts';
+import { type ResponseEvents, ResponseParser } from './response-parser.ts';
+import { VirtualSocket, type Wire } from './virtual-socket.ts';
+
+const NOTHING = new Uint8Array(0);
+
+/** The request that a connection carries at the moment. */
+interface Call {
+  readonly view: HttpView;
+  readonly responseHandler: ResponseHandler;
+  readonly serializer: RequestSerializer;
+  readonly stopListening: () => void;
+  isSent: boolean;
+  phase: 'waiting' | 'head' | 'content' | 'answered';
+  response: HttpResponse | null;
+  content: ContentChannel;
+  keepsAlive: boolean;
+}
+
+export interface ConnectionOwner {
+  /** The connection can carry another request. */
+  idle(connection: VirtualConnection): void;
+  closed(connection: VirtualConnection): void;
+}
+
+/** Plays the client to a `node:http` server over a virtual socket, one request at a time. */
+export class VirtualConnection implements Wire, RequestSink, ResponseEvents, CompletionHandler {
+  readonly id: number;
+  readonly socket: VirtualSocket;
+  readonly #owner: ConnectionOwner;
+  readonly #parser = new ResponseParser(this);
+  #call: Call | null = null;
+  #unsettled = 0;
+  #writeDone: (() => void) | null = null;
+
+  constructor(info: ConnectionInfo, owner: ConnectionOwner) {
+    this.id = info.id;
+    this.socket = new VirtualSocket(info, this);
+    this.#owner = owner;
+  }
+
+  get isBusy(): boolean {
+    return this.#call !== null;
+  }
+
+  carry(request: Request, view: HttpView, responseHandler: ResponseHandler): ContentChannel {
+    const serializer = new RequestSerializer(request, view, this);
+    let stopListening: (() => void) | undefined;
+    this.#call = {
+      view,
+      responseHandler,
+      serializer,
+      stopListening: () => stopListening?.(),
+      isSent: false,
+      phase: 'waiting',
+      response: null,
+      content: NullContent,
+      keepsAlive: false,
+    };
+    stopListening = request.onCancel((reason) => this.abort(reason));
+    try {
+      serializer.begin();
+    } catch (error) {
+      this.abort(toError(error));
+    }
+    return serializer;
+  }
+
+  /** Ends the call, and shows the app what a client that leaves would show it. */
+  abort(error: Error): void {
+    const call = this.#release();
+    if (call?.phase === 'waiting') respondEmpty(call.responseHandler, errorResponse(error));
+    else if (call !== null && call.phase !== 'answered') abortContent(call.content, error);
+    this.socket.destroy();
+  }
+
+  send(bytes: Uint8Array): boolean {
+    return this.socket.receive(bytes);
+  }
+
+  requestEnded(): void {
+    if (this.#call !== null) this.#call.isSent = true;
+    this.#finishIfDone();
+  }
+
+  requestCut(error: Error): void {
+    this.abort(error);
+  }
+
+  wantsMore(): void {
+    this.#call?.serializer.resume();
+  }
+
+  wrote(chunks: readonly Buffer[], done: () => void): void {
+    this.#writeDone = done;
+    this.#unsettled++;
+    try {
+      for (const chunk of chunks) {
+        const cause = this.socket.destroyed ? null : this.#parser.read(chunk);
+        if (cause) throw new HotberthError('UPSTREAM_FAILED', 'The app wrote a response that is not HTTP.', { cause });
+      }
+      // The app flushed its headers early, so the client must get them early.
+      if (this.#call?.phase === 'head') this.content(NOTHING);
+    } catch (error) {
+      this.abort(toError(error));
+    }
+    this.completed();
+  }
+
+  ended(): void {
+    this.#parser.finish();
+    this.destroyed();
+  }
+
+  destroyed(): void {
+    if (this.#call?.phase === 'answered') this.#release();
+    else if (this.#call !== null) {
+      this.abort(new HotberthError('CONTENT_CUT', 'The app closed the connection before it had answered in full.'));
+    }
+    this.#owner.closed(this);
+  }
+
+  head(status: number, statusText: string, headers: string[], keepsAlive: boolean): boolean {
+    const call = this.#call;
+    // A server that closes an idle connection may first write a 408 to nobody.
+    if (call?.phase !== 'waiting') return false;
+    if (status < 200) {
+      call.view.sendInterim(status, headers);
+      return false;
+    }
+    call.keepsAlive = keepsAlive;
+    call.response = new HttpResponse(status, { statusText, headers: HeaderFields.fromFlat(withoutKeepAlive(headers)) });
+    call.phase = 'head';
+    call.content = call.responseHandler.handleResponse(call.response) ?? NullContent;
+    return mayHaveContent(call.view.method, status);
+  }
+
+  content(chunk: Uint8Array): void {
+    const call = this.#call;
+    if (call === null) return;
+    call.phase = 'content';
+    this.#unsettled++;
+    call.content.write(chunk, this);
+  }
+
+  complete(trailers: string[]): void {
+    const call = this.#call;
+    if (!call?.response || call.phase === 'answered') return;
+    if (trailers.length > 0) call.response.trailers = HeaderFields.fromFlat(trailers);
+    call.phase = 'answered';
+    call.content.close();
+  }
+
+  /** The app's write is done when its recipient has taken all of it. That is the backpressure. */
+  completed(): void {
+    if (--this.#unsettled > 0) return;
+    const done = this.#writeDone;
+    this.#writeDone = null;
+    this.#finishIfDone();
+    done?.();
+  }
+
+  failed(error: Error): void {
+    this.abort(error);
+    this.completed();
+  }
+
+  close(): void {
+    this.#parser.close();
+  }
+
+  #finishIfDone(): void {
+    const call = this.#call;
+    if (call?.phase !== 'answered' || !call.isSent || this.#unsettled > 0) return;
+    this.#release();
+    if (call.keepsAlive) this.#owner.idle(this);
+  }
+
+  #release(): Call | null {
+    const call = this.#call;
+    this.#call = null;
+    call?.stopListening();
+    call?.serializer.detach();
+    return call;
+  }
+}
+
+/** How long the client's connection stays open is the host's to say, not the app's. */
+function withoutKeepAlive(headers: string[]): string[] {
+  const kept: string[] = [];
+  for (let index = 0; index < headers.length; index += 2) {
+    const name = headers[index] as string;
+    const value = headers[index + 1] as string;
+    const known = name.length === 10 ? name.toLowerCase() : '';
+    if (known !== 'keep-alive' && !(known === 'connection' && value.toLowerCase() === 'keep-alive'))
+      kept.push(name, value);
+  }
+  return kept;
+}

@@ -1,0 +1,134 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { CurrentContainer } from '../../core/container/container.ts';
+import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
+import { toError } from '../../core/errors.ts';
+import type { ResponseHandler } from '../../core/handler.ts';
+import { HeaderFields } from '../../core/header-fields.ts';
+import { reportFault } from '../../core/report.ts';
+import type { Response } from '../../core/response.ts';
+import { http } from '../builtin.ts';
+import { errorResponse } from '../error-response.ts';
+import { formatHead } from '../head.ts';
+import { HttpRequest, type InterimSink } from '../http-request.ts';
+import type { Connection, InFlight } from './connection.ts';
+import { type BodyLimits, bodyTooLarge, closeRequestContent, RequestPump } from './request-pump.ts';
+import { readTarget } from './request-target.ts';
+import { ResponseWriter, type WriterOwner } from './response-writer.ts';
+
+/** What `node:http` uses for its own 1xx responses, of which it offers only three. */
+type InterimTarget = ServerResponse & { _writeRaw(head: string, encoding: string): void };
+
+/** One request from the socket to the kernel, and its response back. As a completion it hears how the body went. */
+export class ServerExchange implements ResponseHandler, CompletionHandler, InFlight, InterimSink, WriterOwner {
+  readonly #incoming: IncomingMessage;
+  readonly #outgoing: ServerResponse;
+  readonly #connection: Connection;
+  #request: HttpRequest | null = null;
+  #pump: RequestPump | null = null;
+  #writer: ResponseWriter | null = null;
+  /** Set when the handler's response can no longer be sent: the client left, or an error took its place. */
+  #supplanted: { failure: Error | null } | null = null;
+  #isResponding = true;
+  #isReading = false;
+
+  constructor(incoming: IncomingMessage, outgoing: ServerResponse, connection: Connection) {
+    this.#incoming = incoming;
+    this.#outgoing = outgoing;
+    this.#connection = connection;
+    connection.add(this);
+  }
+
+  get isOnLastResponse(): boolean {
+    return this.#connection.isOnLastResponse;
+  }
+
+  begin(container: CurrentContainer, limits: BodyLimits, expects: boolean): void {
+    const incoming = this.#incoming;
+    const { info } = this.#connection;
+    const headers = HeaderFields.fromFlat(incoming.rawHeaders);
+    const length = Number(incoming.headers['content-length'] ?? 0);
+    const hasBody = length > 0 || incoming.headers['transfer-encoding'] !== undefined;
+    let channel: ContentChannel;
+    try {
+      if (length > limits.maxBodySize) throw bodyTooLarge(limits);
+      const { uri, target } = readTarget(incoming.url ?? '/', incoming.headers.host, this.#connection);
+      this.#request = new HttpRequest(container, uri, {
+        method: incoming.method,
+        target,
+        httpVersion: incoming.httpVersion,
+        headers,
+        remoteAddress: info.remoteAddress,
+        connection: info,
+        interimSink: this,
+      });
+      channel = this.#request.connect(this);
+    } catch (error) {
+      this.responseFailed(toError(error));
+      return;
+    } finally {
+      this.#request?.release();
+    }
+    if (expects && !this.#request.answersExpect) this.sendInterim(100, []);
+    this.#isReading = hasBody;
+    if (hasBody) this.#pump = new RequestPump(incoming, this.#request, channel, limits, this);
+    else closeRequestContent(channel, this);
+  }
+
+  handleResponse(response: Response): ContentChannel {
+    const writer = new ResponseWriter(this.#outgoing, response, this);
+    if (this.#supplanted === null) this.#writer = writer;
+    else writer.drop(this.#supplanted.failure);
+    return writer;
+  }
+
+  sendInterim(status: number, headers: readonly string[]): void {
+    if (this.#writer?.isCommitted || this.#supplanted !== null || this.#incoming.httpVersion === '1.0') return;
+    if (status === 100) this.#outgoing.writeContinue();
+    else if (status > 101 && status < 200) {
+      const head = formatHead(`HTTP/1.1 ${status} ${http.STATUS_CODES[status] ?? 'unknown'}`, headers);
+      (this.#outgoing as InterimTarget)._writeRaw(head, 'latin1');
+    }
+  }
+
+  completed(): void {
+    if (!this.#isReading) return;
+    this.#isReading = false;
+    this.#leaveIfDone();
+  }
+
+  failed(error: Error): void {
+    this.responseFailed(error);
+    this.completed();
+  }
+
+  responseEnded(): void {
+    this.#isResponding = false;
+    this.#leaveIfDone();
+  }
+
+  /** Until the response is committed, a failure takes its place. */
+  responseFailed(error: Error): void {
+    if (this.#supplanted !== null) return;
+    const response = errorResponse(error);
+    if (response.status === 500) reportFault(`${this.#request ?? 'A request'} failed.`, error);
+    // The rest of such a body is not worth waiting for.
+    if (response.status === 408 || response.status === 413) this.#connection.close();
+    if (this.#writer?.isCommitted || !this.#isResponding) return;
+    this.#supplanted = { failure: null };
+    this.#writer?.drop(null);
+    this.#writer = new ResponseWriter(this.#outgoing, response, this);
+    this.#writer.close();
+    this.#request?.cancel(error);
+  }
+
+  abort(reason: Error): void {
+    this.#supplanted ??= { failure: reason };
+    this.#writer?.drop(reason);
+    this.#request?.cancel(reason);
+    this.#pump?.failed(reason);
+  }
+
+  #leaveIfDone(): void {
+    if (!this.#isResponding && !this.#isReading) this.#connection.remove(this);
+  }
+}

@@ -1,0 +1,23 @@
+import { HotberthError } from '../../core/errors.ts';
+import { NodeServerHandler } from '../../http/node/node-server-handler.ts';
+import type { AppModel } from './app-container.ts';
+
+/** An app that calls `listen()` on a `node:http` server. */
+export const serverModel: AppModel = {
+  name: 'server',
+
+  recognises: (_, world) => world.listens.server !== null,
+
+  async start(exported, { listens, ranDry }) {
+    await Promise.race([listens.listening, ranDry]).catch(() => {
+      const hint =
+        typeof (exported as { listen?: unknown } | null)?.listen === 'function'
+          ? 'It exports an app, so add app.listen(process.env.PORT), or point "hotberth.entry" at the file that has it.'
+          : 'An app must call listen() on a node:http server, or export a fetch() function by default.';
+      throw new HotberthError('START_FAILED', `It ran to its end and never listened. ${hint}`);
+    });
+    // Looked up each time: a server that listens on PORT later takes the place of the first.
+    const handler = new NodeServerHandler(() => listens.server as NonNullable<typeof listens.server>);
+    return { handler, destroy: () => handler.release() };
+  },
+};

@@ -1,0 +1,67 @@
+import { existsSync, readFileSync } from 'node:fs';
+import Module from 'node:module';
+import { Server as NetServer } from 'node:net';
+import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { HotberthError } from '../core/errors.ts';
+import type { AppDescriptor } from '../link/protocol.ts';
+import type { AppWorld } from './app-world.ts';
+import { installCopyUp } from './copy-up.ts';
+import { defaultExportOf } from './default-export.ts';
+import { isHttpServer, ListenTrap } from './listen-trap.ts';
+
+type ModuleLoader = typeof Module & { _load(path: string, parent: null, isMain: boolean): unknown };
+
+/** This whole process, given over to one app as if `node ENTRY` had started it. */
+export class ProcessWorld implements AppWorld {
+  readonly env: NodeJS.ProcessEnv = process.env;
+  readonly global: typeof globalThis = globalThis;
+  readonly listens: ListenTrap;
+  readonly ranDry: Promise<never>;
+  readonly #entry: string;
+
+  constructor(app: AppDescriptor, warn: (message: string) => void) {
+    const listens = new ListenTrap(Number(app.env.PORT), warn);
+    this.listens = listens;
+    this.#entry = join(app.directory, app.entry);
+    this.ranDry = new Promise((_, reject) => {
+      process.once('beforeExit', () =>
+        reject(new HotberthError('START_FAILED', 'It awaits something that never comes.')),
+      );
+    });
+    this.ranDry.catch(() => {});
+
+    process.argv.splice(1, Infinity, this.#entry, ...app.args);
+    installCopyUp(app.tree);
+    // On net.Server, so that an https server is caught without loading TLS for every app.
+    const { listen } = NetServer.prototype;
+    NetServer.prototype.listen = function (this: NetServer, ...args: unknown[]): NetServer {
+      return isHttpServer(this) && listens.intercept(this, args) ? this : Reflect.apply(listen, this, args);
+    };
+  }
+
+  async load(): Promise<unknown> {
+    const entry = this.#entry;
+    if (isModule(entry)) Module.runMain(entry);
+    else {
+      const exported = (Module as ModuleLoader)._load(entry, null, true);
+      // Unset if Node has found ES module syntax in the file, and is loading it as that.
+      if (process.mainModule !== undefined) return defaultExportOf(exported);
+    }
+    return defaultExportOf(await Promise.race([import(pathToFileURL(entry).href), this.ranDry]));
+  }
+
+  /** Asks the app to end as a process manager would: systemd sends SIGTERM and PM2 SIGINT. */
+  end(): void {
+    const signal = (['SIGTERM', 'SIGINT'] as const).find((name) => process.listenerCount(name) > 0);
+    if (signal === undefined) process.exit(0);
+    process.emit(signal, signal);
+  }
+}
+
+function isModule(file: string): boolean {
+  if (/\.[cm][jt]s$/.test(file)) return /\.m[jt]s$/.test(file);
+  let folder = dirname(file);
+  while (!existsSync(join(folder, 'package.json')) && folder !== dirname(folder)) folder = dirname(folder);
+  return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8').replace(/^\uFEFF/, '')).type === 'module';
+}

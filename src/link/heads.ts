@@ -1,0 +1,117 @@
+import { HotberthError } from '../core/errors.ts';
+import { HeaderFields } from '../core/header-fields.ts';
+import type { Request } from '../core/request.ts';
+import { Uri } from '../core/uri.ts';
+import type { ConnectionInfo, HttpView } from '../http/http-request.ts';
+import { HttpResponse, type HttpResponseView } from '../http/http-response.ts';
+import { decodeError, type EncodedError, encodeError } from './remote-error.ts';
+
+// Heads travel as JSON arrays: V8's own parser is fast, and no header text can break out of its place.
+
+type Endpoint = [
+  id: number,
+  remoteAddress: string,
+  remotePort: number,
+  localAddress: string,
+  localPort: number,
+  encrypted: boolean,
+];
+
+type RequestTuple = [
+  method: string,
+  scheme: string,
+  host: string,
+  port: number | null,
+  path: string,
+  query: string | null,
+  target: string | null,
+  httpVersion: string,
+  connection: Endpoint | null,
+  headers: string[],
+  origin: number,
+];
+
+type ResponseTuple = [status: number, statusText: string | null, headers: string[], error: EncodedError | null];
+
+export interface RequestHead {
+  uri: Uri;
+  method: string;
+  target: string | undefined;
+  httpVersion: string;
+  connection: ConnectionInfo | null;
+  headers: HeaderFields;
+  /** Means something only to the two ends: for a call from an app, the request that it was made for. */
+  origin: number;
+}
+
+export function encodeRequest({ uri, headers }: Request, view: HttpView, origin: number): string {
+  const { connection: c, target } = view;
+  const tuple: RequestTuple = [
+    view.method,
+    uri.scheme,
+    uri.host,
+    uri.port,
+    uri.path,
+    uri.query,
+    target === uri.target ? null : target,
+    view.httpVersion,
+    c && [c.id, c.remoteAddress, c.remotePort, c.localAddress, c.localPort, c.encrypted],
+    headers.toFlat(),
+    origin,
+  ];
+  return JSON.stringify(tuple);
+}
+
+export function decodeRequest(value: unknown): RequestHead {
+  const [method, scheme, host, port, path, query, target, httpVersion, c, lines, origin] = value as RequestTuple;
+  if (
+    typeof method !== 'string' ||
+    typeof scheme !== 'string' ||
+    typeof host !== 'string' ||
+    typeof path !== 'string'
+  ) {
+    throw notAHead();
+  }
+  return {
+    uri: new Uri(scheme, host, port, path, query),
+    method,
+    target: target ?? undefined,
+    httpVersion,
+    connection: c && {
+      id: c[0],
+      remoteAddress: c[1],
+      remotePort: c[2],
+      localAddress: c[3],
+      localPort: c[4],
+      encrypted: c[5],
+    },
+    headers: HeaderFields.fromFlat(decodeLines(lines)),
+    origin,
+  };
+}
+
+export function encodeResponse({ status, statusText, headers, error }: HttpResponseView): string {
+  const tuple: ResponseTuple = [status, statusText ?? null, headers.toFlat(), error && encodeError(error)];
+  return JSON.stringify(tuple);
+}
+
+export function encodeInterim(status: number, headers: readonly string[]): string {
+  return JSON.stringify([status, null, headers, null]);
+}
+
+export function decodeResponse(value: unknown): HttpResponse {
+  const [status, statusText, lines, error] = value as ResponseTuple;
+  if (typeof status !== 'number') throw notAHead();
+  const headers = HeaderFields.fromFlat(decodeLines(lines));
+  return new HttpResponse(status, { statusText, headers, error: error ? decodeError(error) : null });
+}
+
+export function decodeLines(value: unknown): string[] {
+  if (!Array.isArray(value) || value.length % 2 !== 0) throw notAHead();
+  for (const text of value) if (typeof text !== 'string') throw notAHead();
+  return value;
+}
+
+function notAHead(): HotberthError {
+  return new HotberthError('LINK_PROTOCOL', 'What came over the link is not the head of a request or response.');
+}

@@ -1,0 +1,207 @@
+import { abortContent, type CompletionHandler, type ContentChannel } from '../core/content/channel.ts';
+import { settle } from '../core/content/completion.ts';
+import { WriteQueue } from '../core/content/write-queue.ts';
+import { HotberthError, toError } from '../core/errors.ts';
+import { HeaderFields } from '../core/header-fields.ts';
+import { reportFault } from '../core/report.ts';
+import { DATA_OVERHEAD, Frame, type FrameType, MAX_DATA_BYTES, WINDOW_BYTES } from './frame.ts';
+import type { FrameWriter } from './frame-writer.ts';
+import { decodeLines } from './heads.ts';
+import { decodeError, encodeError } from './remote-error.ts';
+
+/** Smaller chunks are copied: a view would keep a whole read buffer for as long as a slow client takes. */
+const MIN_VIEW_BYTES = 4096;
+
+type Completion = CompletionHandler | null | undefined;
+
+export interface StreamHome {
+  readonly writer: FrameWriter;
+  forget(stream: LinkStream): void;
+}
+
+export interface Trailed {
+  trailers?: HeaderFields | null;
+}
+
+/** One end of a request on the link. It is the channel for the content going out, and feeds a sink with what comes in. */
+export abstract class LinkStream implements ContentChannel {
+  readonly id: number;
+  protected readonly home: StreamHome;
+  /** Whose trailers follow the content going out, and who gets those that come in. */
+  protected outgoing: Trailed | null = null;
+  protected incoming: Trailed | null = null;
+  protected sink: ContentChannel | null = null;
+
+  #sending: 'open' | 'closing' | 'ended' = 'open';
+  #isReceiving = true;
+  #failure: Error | null = null;
+  #credit = WINDOW_BYTES;
+  #queue: WriteQueue | null = null;
+  #sentOfHead = 0;
+  #closeCompletion: Completion;
+  #received = 0;
+  #consumed = 0;
+
+  constructor(home: StreamHome, id: number) {
+    this.home = home;
+    this.id = id;
+  }
+
+  write(chunk: Uint8Array, completion?: Completion): void {
+    if (this.#failure !== null || this.#sending !== 'open') completion?.failed(this.#failure ?? alreadyCut());
+    else if (!this.#queue?.head && chunk.length <= MAX_DATA_BYTES && this.#credit > 0) {
+      this.#sendData(chunk);
+      completion?.completed();
+    } else {
+      this.#queue ??= new WriteQueue(undefined);
+      const overflow = this.#queue.offer(chunk, completion ?? null);
+      if (overflow === null) this.#drain();
+      else {
+        this.onError(overflow);
+        completion?.failed(overflow);
+      }
+    }
+  }
+
+  close(completion?: Completion): void {
+    if (this.#sending !== 'open') {
+      completion?.completed();
+      return;
+    }
+    this.#sending = 'closing';
+    this.#closeCompletion = completion;
+    this.#drain();
+  }
+
+  onError(error: Error): void {
+    if (this.#sending !== 'open') return;
+    this.home.writer.text(Frame.Cut, this.id, JSON.stringify(encodeError(error)));
+    this.#stopSending(error);
+    this.#forgetIfDone();
+  }
+
+  /** Takes a frame of this stream. Throws if the other end breaks the protocol. */
+  receive(type: FrameType, bytes: Buffer, start: number, end: number): void {
+    if (type === Frame.Data) this.#receiveData(bytes.subarray(start, end));
+    else if (type === Frame.End) {
+      if (end > start && this.incoming !== null) {
+        this.incoming.trailers = HeaderFields.fromFlat(decodeLines(JSON.parse(bytes.toString('utf8', start, end))));
+      }
+      this.#stopReceiving(null);
+    } else if (type === Frame.Credit) {
+      this.#credit += Number(bytes.toString('latin1', start, end));
+      this.#drain();
+    } else {
+      const value: unknown = JSON.parse(bytes.toString('utf8', start, end));
+      if (type === Frame.Cut) this.#stopReceiving(decodeError(value));
+      else if (type === Frame.Reset) this.fail(decodeError(value));
+      else this.receiveHead(type, value);
+    }
+  }
+
+  /** Ends both directions here, and tells the other end to. */
+  reset(reason: Error): void {
+    if (this.#failure !== null || (this.#sending === 'ended' && !this.#isReceiving)) return;
+    this.home.writer.text(Frame.Reset, this.id, JSON.stringify(encodeError(reason)));
+    this.fail(reason);
+  }
+
+  /** Ends both directions here only. */
+  fail(reason: Error): void {
+    if (this.#failure !== null) return;
+    this.#failure = reason;
+    this.home.forget(this);
+    this.failed(reason);
+    this.#stopSending(reason);
+    this.#stopReceiving(reason);
+  }
+
+  protected abstract receiveHead(type: FrameType, head: unknown): void;
+
+  /** The stream has ended early. */
+  protected abstract failed(reason: Error): void;
+
+  /** The sink refused what came in. */
+  protected abstract sinkFailed(error: Error): void;
+
+  #sendData(chunk: Uint8Array): void {
+    this.#credit -= chunk.length + DATA_OVERHEAD;
+    this.home.writer.bytes(Frame.Data, this.id, chunk);
+  }
+
+  #drain(): void {
+    for (let write = this.#queue?.head; write && this.#credit > 0; write = this.#queue?.head) {
+      const piece = write.chunk.subarray(this.#sentOfHead, this.#sentOfHead + MAX_DATA_BYTES);
+      this.#sendData(piece);
+      this.#sentOfHead += piece.length;
+      if (this.#sentOfHead < write.chunk.length) continue;
+      this.#sentOfHead = 0;
+      this.#queue?.shift();
+      settle(write.completion);
+    }
+    if (this.#sending !== 'closing' || this.#queue?.head) return;
+    const trailers = this.outgoing?.trailers;
+    this.home.writer.text(Frame.End, this.id, trailers ? JSON.stringify(trailers.toFlat()) : '');
+    this.home.writer.flushIfFull();
+    this.#stopSending(null);
+    this.#forgetIfDone();
+  }
+
+  #stopSending(error: Error | null): void {
+    const closeCompletion = this.#closeCompletion;
+    this.#closeCompletion = null;
+    this.#sending = 'ended';
+    for (let write = this.#queue?.shift(); write; write = this.#queue?.shift()) settle(write.completion, error);
+    settle(closeCompletion, error);
+  }
+
+  #receiveData(view: Buffer): void {
+    if (this.sink === null || !this.#isReceiving || this.#received >= WINDOW_BYTES || view.length > MAX_DATA_BYTES) {
+      throw new HotberthError('LINK_PROTOCOL', 'Content came over the link out of turn, or beyond its window.');
+    }
+    const cost = view.length + DATA_OVERHEAD;
+    this.#received += cost;
+    try {
+      this.sink.write(view.length < MIN_VIEW_BYTES ? Buffer.from(view) : view, {
+        completed: () => this.#consume(cost),
+        failed: (error) => {
+          this.#consume(cost);
+          this.sinkFailed(error);
+        },
+      });
+    } catch (error) {
+      this.reset(toError(error));
+    }
+  }
+
+  #consume(cost: number): void {
+    this.#consumed += cost;
+    if (this.#consumed < WINDOW_BYTES / 4 || !this.#isReceiving) return;
+    this.home.writer.text(Frame.Credit, this.id, `${this.#consumed}`);
+    this.#received -= this.#consumed;
+    this.#consumed = 0;
+  }
+
+  #stopReceiving(error: Error | null): void {
+    if (!this.#isReceiving) return;
+    if (this.sink === null && this.#failure === null) {
+      throw new HotberthError('LINK_PROTOCOL', 'Content ended on the link before it began.');
+    }
+    this.#isReceiving = false;
+    this.#forgetIfDone();
+    try {
+      if (error === null) this.sink?.close();
+      else if (this.sink !== null) abortContent(this.sink, error);
+    } catch (thrown) {
+      reportFault('A content channel threw while it was being closed.', thrown);
+    }
+  }
+
+  #forgetIfDone(): void {
+    if (this.#sending === 'ended' && !this.#isReceiving) this.home.forget(this);
+  }
+}
+
+function alreadyCut(): HotberthError {
+  return new HotberthError('CONTENT_CUT', 'This content has already been cut.');
+}

@@ -1,0 +1,138 @@
+import type { Duplex } from 'node:stream';
+import type { ContentChannel } from '../core/content/channel.ts';
+import { HotberthError, toError } from '../core/errors.ts';
+import { type ResponseHandler, respondEmpty } from '../core/handler.ts';
+import type { Request } from '../core/request.ts';
+import { systemTimer, type Timer } from '../core/timer.ts';
+import { errorResponse } from '../http/error-response.ts';
+import { type Acceptor, CalleeStream } from './callee-stream.ts';
+import { CallerStream } from './caller-stream.ts';
+import { Frame, type FrameType } from './frame.ts';
+import { FrameReader } from './frame-reader.ts';
+import { FrameWriter } from './frame-writer.ts';
+import { decodeRequest } from './heads.ts';
+import type { LinkStream, StreamHome } from './link-stream.ts';
+import { Messenger } from './messenger.ts';
+
+/** Past either limit the other end is stuck or swamped, and more requests would only wait. */
+const MAX_STREAMS = 100_000;
+const MAX_BACKLOG_BYTES = 256 * 1024 * 1024;
+
+/** Stream numbers wrap here, where V8 would stop treating them as small integers. */
+const STREAM_NUMBERS = 2 ** 30;
+
+export interface LinkOptions {
+  /** The executive's streams are odd and the isolate's even, so that either can open one without asking. */
+  side: 'executive' | 'isolate';
+  timer?: Timer;
+  /** Told once why the link ended. */
+  onClose?(reason: Error): void;
+}
+
+/** One pipe between two processes, carrying any number of requests in both directions, and messages. */
+export class Link {
+  readonly messenger: Messenger;
+  /** Without one, requests from the other end are refused. */
+  acceptor: Acceptor = { originOf: refuse, connect: refuse };
+
+  readonly #pipe: Duplex;
+  readonly #home: StreamHome;
+  readonly #streams = new Map<number, LinkStream>();
+  readonly #onClose: LinkOptions['onClose'];
+  #lastStream: number;
+  #inFlight = 0;
+  #closeReason: Error | null = null;
+
+  constructor(pipe: Duplex, { side, timer = systemTimer, onClose }: LinkOptions) {
+    const writer = new FrameWriter(pipe);
+    const reader = new FrameReader((type, id, bytes, start, end) => this.#receive(type, id, bytes, start, end));
+    this.#pipe = pipe;
+    this.#onClose = onClose;
+    this.#lastStream = side === 'executive' ? 1 : 2;
+    this.#home = { writer, forget: (stream) => this.#forget(stream) };
+    this.messenger = new Messenger(writer, timer);
+    pipe.on('data', (chunk: Buffer) => {
+      try {
+        reader.read(chunk);
+      } catch (cause) {
+        this.close(new HotberthError('PEER_DEAD', `The link broke: ${toError(cause).message}`, { cause }));
+      }
+    });
+    const lost = (): void => this.close(new HotberthError('PEER_DEAD', 'The process at the other end has ended.'));
+    pipe.on('error', lost).on('end', lost).on('close', lost);
+  }
+
+  /** How many requests from this end are under way. */
+  get inFlight(): number {
+    return this.#inFlight;
+  }
+
+  get isOpen(): boolean {
+    return this.#closeReason === null;
+  }
+
+  /** Has the other end handle `request`. It is answered with 502 if that end dies first. */
+  forward(request: Request, responseHandler: ResponseHandler, origin = 0): ContentChannel | null {
+    const isFull = this.#streams.size >= MAX_STREAMS || this.#home.writer.backlog > MAX_BACKLOG_BYTES;
+    if (this.#closeReason !== null || isFull) {
+      const reason = this.#closeReason ?? new HotberthError('OVERLOADED', 'Too many requests wait for this process.');
+      respondEmpty(responseHandler, errorResponse(reason));
+      return null;
+    }
+    do this.#lastStream = ((this.#lastStream + 1) % STREAM_NUMBERS) + 1;
+    while (this.#streams.has(this.#lastStream));
+    const stream = new CallerStream(this.#home, this.#lastStream, request, responseHandler);
+    this.#streams.set(stream.id, stream);
+    this.#inFlight++;
+    stream.open(origin);
+    return stream;
+  }
+
+  /** The request that this end has forwarded as `stream`, while it is under way. */
+  requestOn(stream: number): Request | null {
+    const found = this.#streams.get(stream);
+    return found instanceof CallerStream ? found.request : null;
+  }
+
+  /** Ends every request under way, at both ends. The link stays open. */
+  resetAll(reason: Error): void {
+    for (const stream of [...this.#streams.values()]) stream.reset(reason);
+  }
+
+  /** Writes what is batched now, for a process that is about to exit. */
+  flush(): void {
+    this.#home.writer.flush();
+  }
+
+  close(reason: Error): void {
+    if (this.#closeReason !== null) return;
+    this.#closeReason = reason;
+    this.#pipe.destroy();
+    this.#onClose?.(reason);
+    this.messenger.close(reason);
+    for (const stream of [...this.#streams.values()]) stream.fail(reason);
+  }
+
+  #receive(type: FrameType, id: number, bytes: Buffer, start: number, end: number): void {
+    if (this.#closeReason !== null) return;
+    if (type === Frame.Message) this.messenger.deliver(bytes.subarray(start, end));
+    // A stream that is unknown has been reset, and the other end did not know yet.
+    else if (type !== Frame.Open) this.#streams.get(id)?.receive(type, bytes, start, end);
+    else if (id % 2 === this.#lastStream % 2 || this.#streams.has(id) || this.#streams.size > 2 * MAX_STREAMS) {
+      throw new HotberthError('LINK_PROTOCOL', `The other end may not open stream ${id}.`);
+    } else {
+      const head = decodeRequest(JSON.parse(bytes.toString('utf8', start, end)));
+      const stream = new CalleeStream(this.#home, id);
+      this.#streams.set(id, stream);
+      stream.accept(head, this.acceptor);
+    }
+  }
+
+  #forget(stream: LinkStream): void {
+    if (this.#streams.delete(stream.id) && stream instanceof CallerStream) this.#inFlight--;
+  }
+}
+
+function refuse(): never {
+  throw new HotberthError('APP_UNAVAILABLE', 'This end of the link takes no requests yet.');
+}
