@@ -1,4 +1,4 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 
 export const ROOT = resolve(import.meta.dirname, '../..');
@@ -36,8 +36,12 @@ export function writeApp(parent: string, options: AppOptions): string {
   return dir;
 }
 
-export function removeTree(dir: string): void {
-  rmSync(dir, { recursive: true, force: true });
+/** The files below `dir` that have `text` in them. */
+export function filesHolding(dir: string, text: string): string[] {
+  return readdirSync(dir, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => join(entry.parentPath, entry.name))
+    .filter((path) => readFileSync(path).includes(text));
 }
 
 /** Real copies, as `npm install` would leave them, so that deleting the app deletes them too. */

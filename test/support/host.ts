@@ -16,7 +16,7 @@ export class Host extends Client {
   }
 
   private constructor(sandbox: Sandbox, command: Command, port: number) {
-    super(port, { keepAlive: false });
+    super(port, { keepAlive: false, maxSockets: Infinity });
     this.#sandbox = sandbox;
     this.command = command;
   }

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { Agent, type IncomingHttpHeaders, type IncomingMessage, request } from 'node:http';
+import { Agent, type AgentOptions, type IncomingHttpHeaders, type IncomingMessage, request } from 'node:http';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
 
@@ -25,9 +25,9 @@ export class Client {
   /** How many connections it has used so far. */
   connections = 0;
 
-  constructor(port: number, { keepAlive = true } = {}) {
+  constructor(port: number, options: AgentOptions & { socketPath?: string } = {}) {
     this.port = port;
-    this.#agent = new Agent(keepAlive ? { keepAlive, maxSockets: 1 } : {});
+    this.#agent = new Agent({ keepAlive: true, maxSockets: 1, ...options });
   }
 
   /** Resolves as soon as the headers are in. */

@@ -1,5 +1,5 @@
 /** Tests that use Hotberth as its users do: through the command, over real sockets. */
-export { type AppOptions, type Files, ROOT, writeFiles } from './app.ts';
+export { type AppOptions, type Files, filesHolding, ROOT, writeFiles } from './app.ts';
 export { Command, type Outcome } from './command.ts';
 export { test } from './fixtures.ts';
 export { Host } from './host.ts';
@@ -8,5 +8,5 @@ export { startLoad } from './load.ts';
 export { HAS_PROC, isAlive, openFiles, residentMiB } from './processes.ts';
 export { RawClient, type RawResponse } from './raw.ts';
 export { Sandbox } from './sandbox.ts';
-export { type ProbeOptions, probe, VARIANTS, type Variant } from './variants.ts';
+export { type ProbeOptions, probe, site, VARIANTS, type Variant } from './variants.ts';
 export { eventually, steady, until } from './wait.ts';

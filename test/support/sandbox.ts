@@ -1,6 +1,6 @@
-import { mkdtempSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type AppOptions, ROOT, removeTree, writeApp } from './app.ts';
+import { type AppOptions, ROOT, writeApp } from './app.ts';
 import { Command, type Outcome } from './command.ts';
 import { Host } from './host.ts';
 import { processesIn } from './processes.ts';
@@ -18,6 +18,7 @@ export class Sandbox {
   /** The script that `hotberth` stands for. */
   bin = join(ROOT, 'bin/hotberth.js');
   readonly #commands: Command[] = [];
+  readonly #lastSteps: (() => void)[] = [];
 
   constructor() {
     writeFileSync(join(this.dir, 'notes'), '');
@@ -71,6 +72,11 @@ export class Sandbox {
     return processesIn(this.dir);
   }
 
+  /** Runs `step` at the close, when the processes are gone and the folder is still there. */
+  beforeRemoval(step: () => void): void {
+    this.#lastSteps.push(step);
+  }
+
   /** Stops what the test left running. Rejects if a host does not stop, or a process outlives its host. */
   async close(): Promise<void> {
     let stuck = false;
@@ -83,7 +89,8 @@ export class Sandbox {
       await until('no process is left', () => this.processes().length === 0);
     } finally {
       clearTimeout(timer);
-      removeTree(this.dir);
+      for (const step of this.#lastSteps) step();
+      rmSync(this.dir, { recursive: true, force: true });
     }
     if (stuck) throw new Error('A process was still running long after SIGTERM, and had to be killed');
   }

@@ -46,3 +46,9 @@ export function probe({ model, isolation }: Variant, options: ProbeOptions = {})
     files: { 'index.mjs': source(`models/${model}.mjs`), 'probe.mjs': source('probe.mjs'), 'app.mjs': app, ...files },
   };
 }
+
+/** A probe bound to `/NAME/*`, for tests of the host in which the variant plays no part. */
+export function site(name: string, version: string, options: ProbeOptions = {}): AppOptions {
+  const settings = { bind: `/${name}/*`, ...options.settings };
+  return probe({ model: 'server', isolation: 'process' }, { ...options, name, version, settings });
+}

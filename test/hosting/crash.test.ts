@@ -1,0 +1,74 @@
+import { describe, expect } from 'vitest';
+import { Client, eventually, probe, RawClient, test, VARIANTS } from '../support/index.ts';
+
+const ROUTES = {
+  '/held': '() => gate("never")',
+  '/partial': '() => new ReadableStream({ start: (controller) => controller.enqueue(Buffer.from("partial")) })',
+  '/throw': '() => new Promise(() => setTimeout(() => { throw new Error("out of the blue"); }))',
+};
+
+/** Code that runs `then` on every start but the first. */
+const onRestart = (then) => `
+  import { readFileSync } from 'node:fs';
+  if (readFileSync(process.env.TEST_SANDBOX + '/notes', 'utf8').includes('started')) { ${then} }
+  note('started');
+`;
+
+describe.for(VARIANTS.filter(({ isolation }) => isolation === 'process'))('when a $model app crashes', (variant) => {
+  test('requests in flight fail, new ones wait for the restart, and other apps go on', async ({ host, sandbox }) => {
+    await host.deploy(probe(variant, { routes: ROUTES, load: onRestart('await gate("restart")') }));
+    await host.deploy(probe(variant, { name: 'other', version: 'other', settings: { bind: '/other' } }));
+    const [before, other] = [await host.app(), await host.app('other')];
+    const client = new Client(host.port);
+    const held = client.ask('/held');
+    const partial = new RawClient(host.port).request('GET /partial');
+    const head = await partial.head();
+    await sandbox.noted('at never');
+
+    process.kill(before.pids[0], 'SIGKILL');
+
+    expect((await held).status).toBe(502);
+    await expect(partial.content(head)).rejects.toThrow('closed early');
+    await sandbox.noted('at restart');
+    const waiting = client.ask('/', { method: 'POST', body: 'patience' });
+    expect(await host.text('/other')).toBe('other');
+    expect((await host.app()).state).not.toBe('running');
+    sandbox.open('restart');
+    expect(await waiting).toMatchObject({ status: 200, body: 'v1 patience' });
+
+    const after = await host.app();
+    expect(after).toMatchObject({ state: 'running', restarts: 1 });
+    expect(after.pids).not.toEqual(before.pids);
+    expect((await host.app('other')).pids).toEqual(other.pids);
+  });
+
+  test('its uncaught error is in the logs', async ({ host }) => {
+    await host.deploy(probe(variant, { routes: ROUTES }));
+
+    expect((await host.ask('/throw')).status).toBe(502);
+
+    expect(await host.text()).toBe('v1');
+    expect(await host.logs('app')).toContain('out of the blue');
+  });
+
+  test('at every start, restarts slow down, requests get a 503, and a deploy mends it', async ({ host, sandbox }) => {
+    const load = onRestart('note("attempt " + Date.now()); throw new Error("still broken");');
+    await host.deploy(probe(variant, { routes: ROUTES, load, settings: { startTimeout: '10s' } }));
+
+    await host.ask('/throw');
+
+    expect((await host.ask()).status).toBe(503);
+    // A busy machine only makes a gap longer, so a lower bound cannot be flaky.
+    await eventually(() => {
+      const times = sandbox
+        .notes()
+        .slice(1)
+        .map((note) => Number(note.split(' ')[1]));
+      expect(times.at(-1) - times.at(-2)).toBeGreaterThan(1500);
+    });
+    expect(sandbox.notes().length).toBeLessThan(15);
+    expect((await host.app()).reason).toContain('still broken');
+    await host.deploy(probe(variant, { version: 'v2' }));
+    expect(await host.text()).toBe('v2');
+  });
+});

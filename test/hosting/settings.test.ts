@@ -1,0 +1,150 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { eventually, probe, test, VARIANTS, writeFiles } from '../support/index.ts';
+
+const FS = `import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'; import { dirname } from 'node:path';`;
+
+/** `/write?PATH` and `/read?PATH`, where `DATA` in a path stands for the data folder. */
+const FILES = {
+  load: `${FS} const pathOf = (url) => url.search.slice(1).replace('DATA', process.env.HOTBERTH_DATA_DIR);`,
+  routes: {
+    '/write': `({ url }) => {
+      mkdirSync(dirname(pathOf(url)), { recursive: true });
+      writeFileSync(pathOf(url), 'written by ' + version);
+      return 'done';
+    }`,
+    '/read': `({ url }) => existsSync(pathOf(url)) ? readFileSync(pathOf(url), 'utf8') : 'missing'`,
+  },
+};
+
+describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
+  test('sees the full path, unless stripPrefix is set', async ({ host }) => {
+    const show = '({ url }) => url.pathname + url.search';
+    const routes = { '/shop/cart': show, '/cart': show, '/': show };
+    await host.deploy(probe(variant, { routes, settings: { bind: '/shop/*' } }));
+    expect(await host.text('/shop/cart?a=1')).toBe('/shop/cart?a=1');
+    expect((await host.ask('/cart')).status).toBe(404);
+
+    await host.deploy(probe(variant, { routes, settings: { bind: '/shop/*', stripPrefix: true } }));
+    expect([await host.text('/shop/cart?a=1'), await host.text('/shop/')]).toEqual(['/cart?a=1', '/']);
+  });
+
+  test('takes traffic only once its ready path answers', async ({ host, sandbox }) => {
+    await host.deploy(probe(variant));
+    const routes = { '/health': 'async () => { await gate("healthy"); return "ok"; }' };
+
+    const deploy = host.deploy(probe(variant, { version: 'v2', routes, settings: { ready: '/health' } }));
+    await sandbox.noted('at healthy');
+    expect(await host.text()).toBe('v1');
+    sandbox.open('healthy');
+    await deploy;
+
+    expect(await host.text()).toBe('v2');
+  });
+
+  test('is refused if its ready path keeps failing', async ({ host }) => {
+    await host.deploy(probe(variant));
+    const routes = { '/health': '() => { throw new Error("unwell"); }' };
+    const settings = { ready: '/health', startTimeout: '4s' };
+
+    const outcome = await host.tryDeploy(probe(variant, { version: 'v2', routes, settings }));
+
+    expect(outcome).toMatchObject({ code: 1, stderr: expect.stringContaining('/health') });
+    expect(await host.text()).toBe('v1');
+  });
+
+  test('has a request answered with 504 and aborted after its timeout', async ({ host, sandbox }) => {
+    const routes = {
+      '/stuck': '({ signal }) => new Promise(() => signal.addEventListener("abort", () => note("aborted")))',
+    };
+    await host.deploy(probe(variant, { routes, settings: { timeout: '2s' } }));
+
+    expect((await host.ask('/stuck')).status).toBe(504);
+
+    await sandbox.noted('aborted');
+    expect(await host.text()).toBe('v1');
+  });
+
+  test('gets the host’s environment, then the manifest’s, then flags, which stay', async ({ sandbox }) => {
+    Object.assign(sandbox.env, { A: 'value-host', B: 'value-host', C: 'value-host' });
+    writeFiles(sandbox.dir, { 'saved.env': '\uFEFF# from an editor\r\nD="value-file = 1"\r\n' });
+    const host = await sandbox.serve();
+    const routes = { '/': '() => JSON.stringify(["A", "B", "C", "D"].map((name) => process.env[name]))' };
+    const deploy = (value, ...flags) =>
+      host.deploy(probe(variant, { routes, settings: { env: { B: value, C: value } } }), ...flags);
+
+    const first = await deploy('value-one', '--env', 'C=value-flag', '--env-file', 'saved.env');
+    expect(await host.json()).toEqual(['value-host', 'value-one', 'value-flag', 'value-file = 1']);
+    expect((await host.app()).env.toSorted()).toEqual(['B', 'C', 'D']);
+
+    await deploy('value-two');
+    expect(await host.json()).toEqual(['value-host', 'value-two', 'value-flag', 'value-file = 1']);
+
+    await deploy('value-two', '--unset-env', 'C');
+    expect(await host.json()).toEqual(['value-host', 'value-two', 'value-two', 'value-file = 1']);
+
+    const views = ['status', 'history', 'logs'].flatMap((view) => [sandbox.run(view), sandbox.run(view, '--json')]);
+    for (const { output } of [first, host.command, ...(await Promise.all(views))])
+      expect(output).not.toContain('value-');
+  });
+
+  test('keeps HOTBERTH_DATA_DIR through deploys, rollbacks and a new host', async ({ host, sandbox }) => {
+    await host.deploy(probe(variant, FILES));
+    await host.deploy(probe(variant, { ...FILES, version: 'v2' }));
+    await host.text('/write?DATA/a');
+
+    await sandbox.run('rollback');
+    await sandbox.run('stop');
+
+    expect(await (await sandbox.serve()).text('/read?DATA/a')).toBe('written by v2');
+  });
+});
+
+// Only a process has a working directory of its own.
+describe.for(VARIANTS.filter(({ isolation }) => isolation === 'process'))('what a $model app writes', (variant) => {
+  test('to a persist path outlives its release, and never reaches the source', async ({ host, sandbox }) => {
+    const app = { ...FILES, settings: { persist: ['uploads'] } };
+    await host.deploy(probe(variant, app));
+    await host.text('/write?uploads/a');
+
+    await host.deploy(probe(variant, { ...app, version: 'v2' }));
+    expect(await host.text('/read?uploads/a')).toBe('written by v1');
+    await host.text('/write?uploads/b');
+
+    await sandbox.run('rollback');
+    expect(await host.text('/read?uploads/b')).toBe('written by v2');
+    expect(existsSync(join(sandbox.dir, 'apps/app/uploads'))).toBe(false);
+  });
+
+  test('over a file of its own reaches neither another release nor the source', async ({ host, sandbox }) => {
+    const app = { ...FILES, files: { 'config.txt': 'original' } };
+    await host.deploy(probe(variant, app));
+    await host.deploy(
+      probe(variant, { ...app, name: 'twin', routes: { '/twin': FILES.routes['/read'] } }),
+      '--bind',
+      '/twin',
+    );
+
+    await host.text('/write?config.txt');
+
+    expect(await host.text('/twin?config.txt')).toBe('original');
+    expect(readFileSync(join(sandbox.dir, 'apps/app/config.txt'), 'utf8')).toBe('original');
+    await host.deploy(probe(variant, { ...app, version: 'v2' }));
+    expect(await host.text('/read?config.txt')).toBe('original');
+  });
+
+  test('anywhere else is reported, and kept when its release is pruned', async ({ sandbox }) => {
+    const host = await sandbox.serve('--keep', '2');
+    await host.deploy(probe(variant, FILES));
+    await host.text('/write?photos/cat.jpg');
+
+    for (const version of ['v2', 'v3', 'v4']) await host.deploy(probe(variant, { ...FILES, version }));
+
+    expect(await host.text('/read?photos/cat.jpg')).toBe('missing');
+    await eventually(async () => expect((await host.status()).warnings.join()).toMatch(/photos|kept/));
+    const kept = join(sandbox.home, 'kept');
+    const copies = readdirSync(kept, { recursive: true, encoding: 'utf8' }).filter((path) => path.endsWith('cat.jpg'));
+    expect(copies.map((path) => readFileSync(join(kept, path), 'utf8'))).toEqual(['written by v1']);
+  });
+});
