@@ -18,6 +18,8 @@ export interface LoaderOptions {
   modules?: readonly Module[];
   /** They win over every module, of the application and of its containers. For tests. */
   overrides?: readonly Module[];
+  /** How long a deactivated container may be held before the watchdog reports and ends it: 30 minutes by default. */
+  staleAfter?: number;
 }
 
 type State =
@@ -49,14 +51,14 @@ export class ApplicationLoader implements ContainerActivator {
   #state: State = { name: 'stopped' };
   #activations = 0;
 
-  constructor({ application, modules = [], overrides = [] }: LoaderOptions = {}) {
+  constructor({ application, modules = [], overrides = [], staleAfter = 30 * 60_000 }: LoaderOptions = {}) {
     const own = (binder: Binder): void => {
       binder.value(ContainerActivator, this);
       binder.value(CurrentContainer, this.#slot);
     };
     this.#applicationClass = application;
     this.#scope = new Scope(new Scope(null, [defaults, own]), [forwardMetrics, ...modules], overrides);
-    this.#watchdog = new Watchdog(this.#scope.get(Timer), this.#scope.get(Metric));
+    this.#watchdog = new Watchdog(this.#scope.get(Timer), this.#scope.get(Metric), staleAfter);
   }
 
   get injector(): Injector {

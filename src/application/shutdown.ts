@@ -1,4 +1,4 @@
-const SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
+const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 
 /** A terminal and the npm that runs in it both pass on one Ctrl-C. That is not a second one. */
 const ECHO_WINDOW = 500;

@@ -4,16 +4,17 @@ import { reportFault } from '../core/report.ts';
 import type { Timer } from '../core/timer.ts';
 
 const CHECK_INTERVAL = 60_000;
-const STALE_AFTER = 30 * 60_000;
 
 /** Watches deactivated containers. One that is held for too long is reported, with its holders, and terminated. */
 export class Watchdog {
   readonly #timer: Timer;
   readonly #metric: Metric;
+  readonly #staleAfter: number;
   readonly #deactivatedAt = new Map<ActiveContainer, number>();
   #unschedule: (() => void) | null = null;
 
-  constructor(timer: Timer, metric: Metric) {
+  constructor(timer: Timer, metric: Metric, staleAfter: number) {
+    this.#staleAfter = staleAfter;
     this.#timer = timer;
     this.#metric = metric;
   }
@@ -51,9 +52,9 @@ export class Watchdog {
   #check(): void {
     this.#unschedule = null;
     for (const [container, since] of this.#deactivatedAt) {
-      if (this.#timer.now() - since <= STALE_AFTER) continue;
+      if (this.#timer.now() - since <= this.#staleAfter) continue;
       reportFault(
-        `${container} is still held 30 minutes after it was replaced, and is ended now.\n${container.currentState()}`,
+        `${container} is still held ${this.#staleAfter / 60_000} minutes after it was replaced, and is ended now.\n${container.currentState()}`,
       );
       container.terminate();
     }

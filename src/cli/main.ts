@@ -5,6 +5,17 @@ import { Terminal } from './terminal.ts';
 
 const EXIT = { done: 0, failed: 1, usage: 2 } as const;
 
+/** Commander would suggest whatever is spelled alike, such as "remove" for "reload". */
+const PM2_HABITS = new Map([
+  ['start', '"hotberth serve" starts the host, and "hotberth deploy FOLDER" an app in it'],
+  ['reload', '"hotberth deploy FOLDER" loads new code, and "hotberth restart NAME" restarts the same'],
+  ['list', 'use "hotberth status"'],
+  ['ls', 'use "hotberth status"'],
+  ['delete', 'use "hotberth remove NAME"'],
+  ['kill', 'use "hotberth stop"'],
+  ['save', 'every deploy is saved already'],
+]);
+
 /** Runs one command and returns its exit status. */
 export async function main(args: readonly string[]): Promise<number> {
   // Looked up before parsing, so that a usage error is JSON too.
@@ -19,9 +30,17 @@ export async function main(args: readonly string[]): Promise<number> {
       return EXIT.failed;
     }
     if (error.exitCode === 0) return EXIT.done;
-    const problem =
-      error.code === 'commander.help' ? 'Give one of the commands.' : error.message.replace(/^error: /, '');
+    const problem = problemOf(error);
     terminal.fail({ code: 'ILLEGAL_ARGUMENT', message: `${problem}\nFor usage, run "hotberth help [COMMAND]".` });
     return EXIT.usage;
   }
+}
+
+function problemOf({ code, message }: CommanderError): string {
+  if (code === 'commander.help') return 'Give one of the commands.';
+  const [, word = ''] = /unknown command '(.*?)'/.exec(message) ?? [];
+  if (PM2_HABITS.has(word)) return `There is no command "${word}": ${PM2_HABITS.get(word)}.`;
+  if (message.includes("arguments for 'stop'"))
+    return '"stop" ends the whole host. For one app, use "pause" or "remove".';
+  return message.replace(/^error: /, '');
 }

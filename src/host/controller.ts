@@ -35,9 +35,11 @@ export class Controller implements HostApi {
 
   /** Activates the stored generation at once, and resolves when each of its apps has had a try at starting. */
   async resume(): Promise<void> {
-    const resumed = this.#deployer.resume();
-    await this.#queue.run(() => resumed);
+    const { installed, started } = this.#deployer.resume();
+    // Only the install holds up changes: an app that hangs as it starts must not block the deploy that fixes it.
+    void this.#queue.run(() => installed);
     this.sweep();
+    await started;
   }
 
   status(): Status {
@@ -46,7 +48,7 @@ export class Controller implements HostApi {
       generation: switchboard.generation,
       host,
       apps: switchboard.active.map((release) => appStatus(release, host.url)),
-      draining: drainingStatus(switchboard.running),
+      draining: drainingStatus(switchboard.running.filter((release) => !switchboard.active.includes(release))),
       warnings: janitor.warnings,
     };
   }

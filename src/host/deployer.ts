@@ -28,11 +28,12 @@ export class Deployer {
   }
 
   /** Brings the stored generation back. Its requests wait for its apps, and an app that fails holds up no other. */
-  async resume(): Promise<void> {
+  resume(): { installed: Promise<unknown>; started: Promise<void> } {
     const [stored] = this.#generations.all;
     const releases = (stored?.releases ?? []).map((record) => this.#switchboard.create(record));
     this.#switchboard.activate(stored?.number ?? 0, releases);
-    await inTurns(releases, (release) => release.resume());
+    const installed = Promise.allSettled(releases.map((release) => release.install()));
+    return { installed, started: inTurns(releases, (release) => release.resume()) };
   }
 
   /** Returns false, and makes no generation, if the plan is what already runs. */
@@ -80,6 +81,13 @@ export class Deployer {
     this.#switchboard.shutDown(reason);
   }
 
+  /** What the running release has written comes first: listing a path under `persist` must carry it over. */
+  async #seedsFor({ settings: { name, persist } }: Release, sources?: ReadonlyMap<string, string>): Promise<string[]> {
+    if (persist.length === 0) return [];
+    const running = this.#switchboard.active.find(({ settings }) => settings.name === name);
+    return [await running?.install().catch(() => undefined), sources?.get(name)].flatMap((folder) => folder ?? []);
+  }
+
   async #switchTo(
     generation: number,
     releases: readonly Release[],
@@ -90,7 +98,10 @@ export class Deployer {
     const fresh = releases.filter((release) => !this.#switchboard.active.includes(release));
     try {
       if (this.#stopReason !== null) throw this.#stopReason;
-      await inTurns(fresh, (release) => release.start(reporter, sources?.get(release.settings.name)));
+      await inTurns(fresh, async (release) => {
+        await release.install(await this.#seedsFor(release, sources));
+        await release.start(reporter);
+      });
       // One app may have died while another was starting.
       const dead = fresh.find(({ condition }) => condition.state !== 'running' || condition.restarts > 0);
       if (dead !== undefined) {

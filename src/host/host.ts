@@ -48,7 +48,7 @@ export class Host implements Application {
   /** What `destroy` has to undo, last first. */
   readonly #undo: (() => unknown)[] = [];
   #admin: AdminServer | null = null;
-  #running: { server: HttpServer; controller: Controller } | null = null;
+  #running: { server: HttpServer; controller: Controller; log(message: string): void } | null = null;
   #drained: Promise<void> = Promise.resolve();
   #resumed: Promise<void> = Promise.resolve();
 
@@ -103,7 +103,8 @@ export class Host implements Application {
     const { version } = createRequire(import.meta.url)('../../package.json');
     const about = { pid: process.pid, version, url: server.url, startedAt: new Date(timer.now()).toISOString() };
     const controller: Controller = new Controller({ context, switchboard, generations, janitor, host: about });
-    this.#running = { server, controller };
+    this.#running = { server, controller, log };
+    if (generations.all[0]) log(`Resuming generation ${generations.all[0].number}`);
     this.#resumed = controller.resume();
     try {
       this.#admin = await AdminServer.listen({ socketPath: adminSocketPath(home), api: controller, logs, stop });
@@ -115,7 +116,11 @@ export class Host implements Application {
 
   stop(): void {
     if (this.#running === null) return;
-    const { server, controller } = this.#running;
+    const { server, controller, log } = this.#running;
+    const inFlight = controller.status().apps.reduce((sum, app) => sum + app.inFlight, 0);
+    log(
+      inFlight > 0 ? `Stopping when ${inFlight} request(s) have finished. Press Ctrl-C again to cut them.` : 'Stopping',
+    );
     const closed = server.close();
     controller.shutDown(new HotberthError('HOST_STOPPING', 'The host is stopping. Try again when it is back.'));
     this.#drained = controller.ended().then(async () => {

@@ -1,7 +1,11 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { ApplicationLoader } from '../application/application-loader.ts';
 import { onShutdownSignal } from '../application/shutdown.ts';
 import type { HostApi } from './api.ts';
 import { Host, HostOptions } from './host.ts';
+
+/** A stored app that is slower than this to start does not hold up the rest of `serve`. */
+const RESUME_PATIENCE = 10_000;
 
 export interface RunningHost {
   readonly url: string;
@@ -23,9 +27,13 @@ export async function startHost(options: Omit<HostOptions, 'stop'>): Promise<Run
   });
   const loader = new ApplicationLoader({
     application: Host,
+    // Each release has its own drain deadline, and a stream on an unchanged app may rightly last for days.
+    staleAfter: Infinity,
     modules: [(binder) => binder.value(HostOptions, { ...options, stop: requestStop })],
   });
   const stopListening = onShutdownSignal(requestStop, () => (loader.application as Host | null)?.hurry());
+  // Node undoes what nohup did. Without a terminal there is nothing to hang up, so the host stays.
+  process.on('SIGHUP', process.stdout.isTTY ? requestStop : (): void => {});
   const stop = (): Promise<void> => {
     requestStop();
     return stopped;
@@ -37,6 +45,6 @@ export async function startHost(options: Omit<HostOptions, 'stop'>): Promise<Run
     throw error;
   }
   const { controller, resumed } = loader.application as Host;
-  await resumed;
+  await Promise.race([resumed, stopped, delay(RESUME_PATIENCE, null, { ref: false })]);
   return { url: controller.status().host.url, api: controller, stopped, stop };
 }

@@ -87,8 +87,8 @@ export class ListenTrap {
 
   #warnOfParked(port: number | null): void {
     this.#warn(
-      `A second server listens on ${port ? `port ${port}` : 'another address'}, but gets no requests: a hosted app opens ` +
-        'no fixed port. Serve its routes from the main server, or deploy it as an app of its own.',
+      `A second server listens on ${port ? `port ${port}` : 'another address'}, but gets no requests: they go to the one ` +
+        'that listens on process.env.PORT, or else to the first. Serve its routes there, or deploy it as its own app.',
     );
   }
 }

@@ -151,7 +151,7 @@ describe('a persist path', () => {
   it('that is a link in the source is copied, so that no write reaches its target', async () => {
     const { source, data, installer, snapshot } = await setUp({ 'disk/a': 'seed', 'app/uploads': '-> ../disk' });
     const { digest } = await snapshot('app', ['uploads']);
-    const options = { persist: ['uploads'], dataDirectory: data, seedFrom: join(source, 'app') };
+    const options = { persist: ['uploads'], dataDirectory: data, seedFrom: [join(source, 'app')] };
     const cwd = await installer.install('shop@1', digest, options);
     expect(read(cwd, 'uploads/a')).toBe('seed');
     write(cwd, { 'uploads/a': 'changed' });

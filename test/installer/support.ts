@@ -57,7 +57,7 @@ export async function setUp(files: Files = {}, options: { home?: string; timer?:
   const data = join(home, 'data/shop');
   const snapshot = (app = '.', exclude: string[] = []) => installer.snapshot(join(source, app), { exclude });
   const install = (id: string, digest: string, persist: string[] = []) =>
-    installer.install(id, digest, { persist, dataDirectory: data, seedFrom: source });
+    installer.install(id, digest, { persist, dataDirectory: data, seedFrom: source && [source] });
   return {
     ...{ source, home, data, installer, close, snapshot, install },
     deploy: async (id: string, app = '.', persist: string[] = []) =>

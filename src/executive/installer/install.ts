@@ -12,8 +12,8 @@ export interface InstallOptions {
   /** Paths in the app's folder that lead into `dataDirectory`. One that ends in `/` is a folder. */
   readonly persist: readonly string[];
   readonly dataDirectory: string;
-  /** The source folder, from which a persist path that has no data yet is filled. */
-  readonly seedFrom?: string | undefined;
+  /** A persist path that has no data yet is filled from the first of these folders that has it. */
+  readonly seedFrom?: readonly string[] | undefined;
 }
 
 export interface InstallJob extends InstallOptions {

@@ -42,11 +42,15 @@ export function sourcesOf(app: string, persist: readonly string[]): string[] {
 }
 
 /** Gives a persist path its place in the data folder, unless it has one. A file that nobody has is left to the app. */
-export function seed({ path, looksLikeFolder }: PersistPath, dataDirectory: string, seedFrom?: string): void {
+export function seed(
+  { path, looksLikeFolder }: PersistPath,
+  dataDirectory: string,
+  seedFrom: readonly string[] = [],
+): void {
   const data = join(dataDirectory, path);
   ensureFolder(dirname(data));
   if (lstatOrNull(data)) return;
-  const source = seedFrom === undefined ? null : realpathOrNull(join(seedFrom, path));
+  const source = seedFrom.flatMap((folder) => realpathOrNull(join(folder, path)) ?? [])[0] ?? null;
   if (source === null) {
     if (looksLikeFolder) ensureFolder(data);
     return;

@@ -9,6 +9,13 @@ export interface AppListener {
   warning(message: string): void;
 }
 
+export interface Ending {
+  /** Completes "It …", as in "exited with code 1". */
+  how: string;
+  /** It had been answering, and went down in the middle of a request: that request may be to blame. */
+  wasServing: boolean;
+}
+
 /** The executive's hold on one running copy of an app. */
 export interface ApplicationProxy {
   readonly pid: number;
@@ -16,7 +23,7 @@ export interface ApplicationProxy {
   /** False from the moment it is known to be dead, which can be before `ended` resolves. */
   readonly isAlive: boolean;
   /** Resolves, with how it ended, once nothing of the app is left and all its output has been heard. */
-  readonly ended: Promise<string>;
+  readonly ended: Promise<Ending>;
 
   /** Resolves with the app's model when it can take requests. */
   start(): Promise<string>;

@@ -9,7 +9,7 @@ import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
 import { Link } from '../../link/link.ts';
 import { type AppDescriptor, type AppStarted, Command, LINK_FD } from '../../link/protocol.ts';
-import type { AppListener, ApplicationProxy } from './application-proxy.ts';
+import type { AppListener, ApplicationProxy, Ending } from './application-proxy.ts';
 import { LineSplitter } from './lines.ts';
 import type { Reaper } from './reaper.ts';
 
@@ -24,10 +24,12 @@ const { resolve } = createRequire(import.meta.url);
 /** A child process that runs an app, from its birth to the last line of its output. */
 export class IsolateProxy implements ApplicationProxy {
   readonly pid: number;
-  readonly ended: Promise<string>;
+  readonly ended: Promise<Ending>;
   readonly #app: AppDescriptor;
   readonly #link: Link;
   readonly #timer: Timer;
+  #requests = 0;
+  #wasServing = false;
   #hasExited = false;
   #breakage: string | null = null;
 
@@ -77,6 +79,7 @@ export class IsolateProxy implements ApplicationProxy {
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    this.#requests++;
     return this.#link.forward(request, responseHandler);
   }
 
@@ -89,7 +92,7 @@ export class IsolateProxy implements ApplicationProxy {
     unschedule();
   }
 
-  #watch(child: ChildProcess, reaper: Reaper): Promise<string> {
+  #watch(child: ChildProcess, reaper: Reaper): Promise<Ending> {
     return new Promise((ended) => {
       child.once('exit', (code, signal) => {
         this.#kill();
@@ -100,7 +103,8 @@ export class IsolateProxy implements ApplicationProxy {
         });
         child.once('close', () => {
           unschedule();
-          ended(this.#breakage ?? (signal === null ? `exited with code ${code}` : `was killed by ${signal}`));
+          const how = this.#breakage ?? (signal === null ? `exited with code ${code}` : `was killed by ${signal}`);
+          ended({ how, wasServing: this.#wasServing });
         });
       });
     });
@@ -108,6 +112,7 @@ export class IsolateProxy implements ApplicationProxy {
 
   /** A process without its link is of no use. It is usually exiting already, and is left to give its own reason. */
   #lose(reason: Error): void {
+    this.#wasServing = this.inFlight > 0 && this.#requests > this.inFlight;
     if (reason.cause === undefined) void this.ended.then(this.#timer.schedule(OUTPUT_GRACE, () => this.#kill()));
     else {
       this.#breakage = `was killed. ${reason.message.replace(/\.$/, '')}`;

@@ -8,7 +8,10 @@ const FIRST_BACKOFF = 100;
 const LONGEST_BACKOFF = 2000;
 const STEADY_AFTER = 5000;
 
-/** After this many crashes in a row an instance has failed. It is still tried now and then: its database may be back. */
+/**
+ * After this many crashes in a row an instance has failed. It is still tried now and then: its database may be back.
+ * A crash in mid-request never gets it there, or a few bad requests could keep a working app down.
+ */
 const MAX_CRASHES = 8;
 const RETRY_FAILED_AFTER = 60_000;
 
@@ -82,16 +85,18 @@ export class Instance {
     return this.#state.name === 'stopped';
   }
 
-  #run({ app, model }: Launched): void {
+  #run({ app, model, diagnosis }: Launched): void {
     if (this.#isStopped) return;
     const since = this.#owner.timer.now();
     this.#state = { name: 'running', app, since };
     this.model = model;
     this.reason = null;
     this.#owner.changed();
-    void app.ended.then((end) => {
+    void app.ended.then(({ how, wasServing }) => {
       if (this.#owner.timer.now() - since >= STEADY_AFTER) this.#crashes = 0;
-      this.#crashed(`Process ${app.pid} ${end}.`);
+      if (wasServing) this.#crashes = Math.min(this.#crashes, MAX_CRASHES - 2);
+      const { lastError } = diagnosis;
+      this.#crashed(`Process ${app.pid} ${how}${lastError === null ? '' : ` after "${lastError}"`}.`);
     });
   }
 

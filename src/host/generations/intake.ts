@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { parseBinding } from '../../application/manifest/binding.ts';
 import { checkEnv } from '../../application/manifest/env.ts';
 import { readManifest } from '../../application/manifest/read-manifest.ts';
@@ -6,6 +8,8 @@ import type { Installer } from '../../executive/installer/installer.ts';
 import type { DeploySpec, Reporter } from '../api.ts';
 import { checkTogether, type Plan, withReleases } from './plans.ts';
 import { type Flags, isSameRelease, nameOf, type ReleaseRecord, titleOf } from './records.ts';
+
+const PM2_FILES = ['ecosystem.config.js', 'ecosystem.config.cjs'];
 
 export interface DeployPlan extends Plan {
   /** Where each app came from, to seed its `persist` paths. */
@@ -30,6 +34,11 @@ export async function planDeploy(
       throw new HotberthError(
         'BAD_SOURCE',
         `${twin} and ${spec.source} are both named ${name}. Rename one, or leave it out.`,
+      );
+    }
+    if (!running.has(name) && PM2_FILES.some((file) => existsSync(join(spec.source, file)))) {
+      reporter.warning(
+        `${name} has a PM2 ecosystem file, which is not read. Move its "env" under "hotberth" in package.json.`,
       );
     }
     const flags = mergeFlags(running.get(name)?.flags, spec);

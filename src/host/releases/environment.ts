@@ -12,13 +12,18 @@ export interface Placement {
 }
 
 /** An app's whole environment: the host's, then the manifest's and the flags', then what only the host can know. */
-export function environmentOf({ name, version, env }: Settings, placement: Placement): Record<string, string> {
+export function environmentOf(
+  { name, version, env, instances }: Settings,
+  placement: Placement,
+): Record<string, string> {
   const inherited = Object.entries(process.env).filter(([key]) => !HOSTS_OWN.test(key));
   return {
     ...(Object.fromEntries(inherited) as Record<string, string>),
     // As under "npm start", where apps read their own version from these.
     npm_package_name: name,
     ...(version === null ? {} : { npm_package_version: version }),
+    // PM2's name for it. Only when it matters, since the "config" package warns of it.
+    ...(instances > 1 ? { NODE_APP_INSTANCE: `${placement.instance}` } : {}),
     ...env,
     PWD: placement.directory,
     PORT: `${placement.port}`,

@@ -48,7 +48,6 @@ export class Release extends AbstractRequestHandler {
   #installed: Promise<string> | null = null;
   #reporter: Reporter | null = null;
   #announceStop: (done: Promise<void>) => void = () => {};
-  #source: string | undefined;
 
   constructor(record: ReleaseRecord, context: ReleaseContext) {
     super();
@@ -75,10 +74,23 @@ export class Release extends AbstractRequestHandler {
     return this.#app.condition;
   }
 
-  /** Installs and starts it for a deploy. `source` seeds the `persist` paths that do not exist yet. */
-  async start(reporter: Reporter, source?: string): Promise<void> {
+  /**
+   * Makes its working tree, and resolves to the app's folder. A `persist` path that does not exist yet is filled from
+   * the first of `seedFrom` that has it. After a failure it tries anew: the disk may have room by then.
+   */
+  install(seedFrom: readonly string[] = []): Promise<string> {
+    const { tree, bundle } = this.record;
+    const options = { persist: this.settings.persist, dataDirectory: this.#dataDirectory, seedFrom };
+    this.#installed ??= this.#context.installer.install(tree, bundle, options).catch((error: unknown) => {
+      this.#installed = null;
+      throw error;
+    });
+    return this.#installed;
+  }
+
+  /** Starts it for a deploy. */
+  async start(reporter: Reporter): Promise<void> {
     this.#reporter = reporter;
-    this.#source = source;
     try {
       await this.#app.start(false);
     } finally {
@@ -137,12 +149,11 @@ export class Release extends AbstractRequestHandler {
   }
 
   async #launch(instance: number, signal: AbortSignal): Promise<Launched> {
-    const { home, port, timer, logs, installer } = this.#context;
+    const { port, timer, logs, installer } = this.#context;
     const { settings } = this;
     const { name, entry, typescript, nodeOptions, args, model, bind, ready, startTimeout } = settings;
-    const dataDirectory = join(home, 'data', name);
-    const directory = await this.#install(dataDirectory);
-    const env = environmentOf(settings, { port, instance, directory, dataDirectory });
+    const directory = await this.install();
+    const env = environmentOf(settings, { port, instance, directory, dataDirectory: this.#dataDirectory });
     const tree = installer.treeOf(this.record.tree);
     const app = { name, directory, tree, entry, typescript, nodeOptions, args, model, env, bind };
     if (instance === 0) this.#reporter?.progress(`Starting ${this}`);
@@ -164,15 +175,8 @@ export class Release extends AbstractRequestHandler {
     });
   }
 
-  /** Once for all instances, but again after a failure: the disk may have room by then. */
-  #install(dataDirectory: string): Promise<string> {
-    const { tree, bundle } = this.record;
-    const options = { persist: this.settings.persist, dataDirectory, seedFrom: this.#source };
-    this.#installed ??= this.#context.installer.install(tree, bundle, options).catch((error: unknown) => {
-      this.#installed = null;
-      throw error;
-    });
-    return this.#installed;
+  get #dataDirectory(): string {
+    return join(this.#context.home, 'data', this.settings.name);
   }
 
   #log(message: string): void {

@@ -1,0 +1,62 @@
+import { HotberthError } from '../../core/errors.ts';
+
+/** How much of an app's output is kept, to be quoted when it fails. */
+const MAX_LINES = 40;
+const MAX_LINE_LENGTH = 500;
+const MAX_CAUSES = 4;
+
+/** The frames of Node's loader, of the compiler and of Hotberth say nothing about the app's fault. */
+const NOISE =
+  /^\s+at .*(?:\bnode:|\/(?:dist|src)\/(?:isolate|link|application\/bundles)\/|\/(?:tsx|esbuild)\/)|^Node\.js v\d/;
+const ERROR_LINE = /^(?:Uncaught )?\w*(?:Error|Exception)\b.*:|^FATAL ERROR/;
+
+const ADVICE: [RegExp, string][] = [
+  [/MODULE_NOT_FOUND|Cannot find (?:module|package)/, 'Install or build what is missing, and deploy again.'],
+  [
+    /process\.send is not a function/,
+    'There is no need to send "ready": an app is up when it listens. Write process.send?.().',
+  ],
+  [
+    /node:internal\/cluster|node:cluster/,
+    'Leave node:cluster out and listen directly. Use --instances for more processes.',
+  ],
+];
+
+/** The last things that an app printed, and what they say about why it failed. */
+export class Diagnosis {
+  readonly #lines: string[] = [];
+
+  hear(line: string): void {
+    if (this.#lines.push(line.slice(0, MAX_LINE_LENGTH)) > MAX_LINES) this.#lines.shift();
+  }
+
+  /** The line on which it last reported an error, as a crashing process does. */
+  get lastError(): string | null {
+    return this.#lines.findLast((line) => ERROR_LINE.test(line)) ?? null;
+  }
+
+  /** `cause` is what the app threw, or a sentence on how it ended. */
+  explain(cause: Error | string): string {
+    const isSentence = typeof cause === 'string' || (cause instanceof HotberthError && cause.code === 'START_FAILED');
+    const reason = isSentence ? String((cause as Error).message ?? cause) : `It threw:\n${quote(stacksOf(cause))}`;
+    const output = quote(this.#lines.join('\n'));
+    const advice = ADVICE.find(([sign]) => sign.test(`${reason}\n${this.#lines.join('\n')}`))?.[1];
+    return [reason, output && `Its output:\n${output}`, advice].filter(Boolean).join('\n');
+  }
+}
+
+function stacksOf(error: Error): string {
+  const stacks: string[] = [];
+  for (let cause: unknown = error; cause instanceof Error && stacks.length < MAX_CAUSES; cause = cause.cause) {
+    stacks.push(cause.stack?.includes(cause.message) ? cause.stack : `${cause.name}: ${cause.message}`);
+  }
+  return stacks.join('\nCaused by ');
+}
+
+function quote(text: string): string {
+  const lines = text.split('\n').filter((line) => !NOISE.test(line));
+  return lines
+    .join('\n')
+    .trim()
+    .replace(/^(?=.)/gm, '  ');
+}
