@@ -1,6 +1,7 @@
 import { HotberthError } from '../core/errors.ts';
 
-const LINE_BREAK = /[\r\n]/;
+/** Heads are sent as Latin-1, in which a higher character such as U+010A would turn into a line break. */
+const UNSENDABLE = /[\r\n\u0100-\uffff]/;
 
 /** An HTTP/1.1 head or trailer section, from a first line and headers as name, value, name, value. */
 export function formatHead(firstLine: string, headers: readonly string[]): string {
@@ -11,7 +12,20 @@ export function formatHead(firstLine: string, headers: readonly string[]): strin
   return `${head}\r\n`;
 }
 
+/** Whether `name`, in lower case, has more than one line in `headers`. */
+export function isRepeated(headers: readonly string[], name: string): boolean {
+  let count = 0;
+  for (let index = 0; index < headers.length; index += 2) {
+    const other = headers[index] as string;
+    if (other.length === name.length && other.toLowerCase() === name) count++;
+  }
+  return count > 1;
+}
+
 function oneLine(text: string): string {
-  if (!LINE_BREAK.test(text)) return text;
-  throw new HotberthError('ILLEGAL_ARGUMENT', 'A header, method or target holds a line break. Encode or remove it.');
+  if (!UNSENDABLE.test(text)) return text;
+  throw new HotberthError(
+    'ILLEGAL_ARGUMENT',
+    'A header, method or target holds a line break or a character beyond Latin-1. Encode or remove it.',
+  );
 }

@@ -30,7 +30,7 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
     try {
       const request = new HttpRequest(acceptor.originOf(head), uri, options);
       this.#request = this.incoming = request;
-      this.sink = acceptor.connect(request, this, this.id);
+      this.attach(acceptor.connect(request, this, this.id));
       if (!request.answersExpect && headers.containsIgnoreCase('expect', '100-continue')) this.sendInterim(100, []);
     } catch (error) {
       this.sink = NullContent;

@@ -1,4 +1,4 @@
-import { NullContent } from '../core/content/channel.ts';
+import { type ContentChannel, NullContent } from '../core/content/channel.ts';
 import { HotberthError, toError } from '../core/errors.ts';
 import type { ResponseHandler } from '../core/handler.ts';
 import { reportFault } from '../core/report.ts';
@@ -8,7 +8,7 @@ import { errorResponse } from '../http/error-response.ts';
 import { type HttpView, httpViewOf } from '../http/http-request.ts';
 import { Frame, type FrameType } from './frame.ts';
 import { decodeResponse, encodeRequest } from './heads.ts';
-import { LinkStream, type StreamHome } from './link-stream.ts';
+import { endContent, LinkStream, type StreamHome } from './link-stream.ts';
 
 /** The end of a stream at which a request leaves the process. Whatever happens there, it gets one response. */
 export class CallerStream extends LinkStream {
@@ -32,7 +32,7 @@ export class CallerStream extends LinkStream {
   protected receiveHead(type: FrameType, head: unknown): void {
     if (this.sink !== null) throw new HotberthError('LINK_PROTOCOL', 'A second response came over the link.');
     const response = decodeResponse(head);
-    if (type === Frame.Response) this.#respond(response);
+    if (type === Frame.Response) this.attach(this.#respond(response));
     else {
       try {
         this.#view.sendInterim(response.status, response.headers.toFlat());
@@ -43,25 +43,22 @@ export class CallerStream extends LinkStream {
   }
 
   protected failed(reason: Error): void {
-    if (this.sink !== null) return;
-    this.#respond(errorResponse(reason)).close();
-    this.sink = NullContent;
+    if (this.sink === null) endContent(this.#respond(errorResponse(reason)), null);
   }
 
   protected sinkFailed(error: Error): void {
     this.reset(error);
   }
 
-  #respond(response: Response): typeof NullContent {
+  #respond(response: Response): ContentChannel {
     this.sink = NullContent;
     this.incoming = response as { trailers?: null };
     try {
-      const channel = this.#responseHandler.handleResponse(response) ?? NullContent;
-      this.sink = channel;
+      return this.#responseHandler.handleResponse(response) ?? NullContent;
     } catch (error) {
       reportFault(`The response handler of ${this.request} threw.`, error);
       this.reset(toError(error));
+      return NullContent;
     }
-    return this.sink;
   }
 }

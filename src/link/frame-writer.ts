@@ -16,6 +16,7 @@ export class FrameWriter {
   #start = 0;
   #end = 0;
   readonly #batch: Uint8Array[] = [];
+  #batchBytes = 0;
   #frames = 0;
   #isScheduled = false;
 
@@ -25,7 +26,7 @@ export class FrameWriter {
 
   /** Bytes that the other end has not taken yet. */
   get backlog(): number {
-    return this.#pipe.writableLength;
+    return this.#batchBytes + this.#pipe.writableLength;
   }
 
   /** A large `payload` is not copied, so the caller must leave it unchanged. */
@@ -63,7 +64,7 @@ export class FrameWriter {
 
   flush(): void {
     this.#seal();
-    this.#frames = 0;
+    this.#frames = this.#batchBytes = 0;
     const batch = this.#batch.splice(0);
     if (!this.#pipe.writable) return;
     this.#pipe.cork();
@@ -83,6 +84,7 @@ export class FrameWriter {
     this.#slab[this.#end + 4] = type;
     this.#slab.writeUInt32BE(stream, this.#end + 5);
     this.#end += HEADER_BYTES;
+    this.#batchBytes += HEADER_BYTES + length;
   }
 
   #seal(): void {

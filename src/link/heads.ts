@@ -64,14 +64,8 @@ export function encodeRequest({ uri, headers }: Request, view: HttpView, origin:
 
 export function decodeRequest(value: unknown): RequestHead {
   const [method, scheme, host, port, path, query, target, httpVersion, c, lines, origin] = value as RequestTuple;
-  if (
-    typeof method !== 'string' ||
-    typeof scheme !== 'string' ||
-    typeof host !== 'string' ||
-    typeof path !== 'string'
-  ) {
-    throw notAHead();
-  }
+  const texts = [method, scheme, host, path, query ?? '', target ?? '', httpVersion];
+  if (!texts.every((text) => typeof text === 'string') || !Number.isInteger(port ?? 0)) throw notAHead();
   return {
     uri: new Uri(scheme, host, port, path, query),
     method,
@@ -101,7 +95,7 @@ export function encodeInterim(status: number, headers: readonly string[]): strin
 
 export function decodeResponse(value: unknown): HttpResponse {
   const [status, statusText, lines, error] = value as ResponseTuple;
-  if (typeof status !== 'number') throw notAHead();
+  if (!Number.isInteger(status) || typeof (statusText ?? '') !== 'string') throw notAHead();
   const headers = HeaderFields.fromFlat(decodeLines(lines));
   return new HttpResponse(status, { statusText, headers, error: error ? decodeError(error) : null });
 }

@@ -89,7 +89,11 @@ export abstract class LinkStream implements ContentChannel {
       }
       this.#stopReceiving(null);
     } else if (type === Frame.Credit) {
-      this.#credit += Number(bytes.toString('latin1', start, end));
+      const credit = Number(bytes.toString('latin1', start, end));
+      this.#credit += credit;
+      if (!(credit > 0 && this.#credit <= WINDOW_BYTES)) {
+        throw new HotberthError('LINK_PROTOCOL', 'Credit came over the link for content that was never sent.');
+      }
       this.#drain();
     } else {
       const value: unknown = JSON.parse(bytes.toString('utf8', start, end));
@@ -114,6 +118,12 @@ export abstract class LinkStream implements ContentChannel {
     this.failed(reason);
     this.#stopSending(reason);
     this.#stopReceiving(reason);
+  }
+
+  /** Whoever made `sink` may have ended the stream meanwhile, and it must be closed all the same. */
+  protected attach(sink: ContentChannel): void {
+    this.sink = sink;
+    if (!this.#isReceiving) endContent(sink, this.#failure);
   }
 
   protected abstract receiveHead(type: FrameType, head: unknown): void;
@@ -189,16 +199,21 @@ export abstract class LinkStream implements ContentChannel {
     }
     this.#isReceiving = false;
     this.#forgetIfDone();
-    try {
-      if (error === null) this.sink?.close();
-      else if (this.sink !== null) abortContent(this.sink, error);
-    } catch (thrown) {
-      reportFault('A content channel threw while it was being closed.', thrown);
-    }
+    if (this.sink !== null) endContent(this.sink, error);
   }
 
   #forgetIfDone(): void {
     if (this.#sending === 'ended' && !this.#isReceiving) this.home.forget(this);
+  }
+}
+
+/** Never throws: one recipient's fault must not take the link, and every other request on it, down. */
+export function endContent(channel: ContentChannel, error: Error | null): void {
+  try {
+    if (error === null) channel.close();
+    else abortContent(channel, error);
+  } catch (thrown) {
+    reportFault('A content channel threw while it was being closed.', thrown);
   }
 }
 

@@ -7,7 +7,7 @@ import { decodeError, type EncodedError, encodeError } from './remote-error.ts';
 
 const DEFAULT_TIMEOUT = 5000;
 
-/** The limits of the queues: unanswered requests, unhandled messages of one type, and bytes not yet taken. */
+/** The limits of the queues: unanswered requests, unhandled messages of one type, and bytes either way. */
 const MAX_QUEUED = 10_000;
 const MAX_BACKLOG_BYTES = 64 * 1024 * 1024;
 
@@ -26,6 +26,8 @@ type Reply = { id: number } & (
   | { kind: 'Failure'; error: EncodedError }
 );
 
+type Arrival = Message & { size: number };
+
 interface Registration {
   handler: MessageHandler<never>;
   concurrent: boolean;
@@ -36,7 +38,9 @@ export class Messenger {
   readonly #transport: MessageTransport;
   readonly #timer: Timer;
   readonly #handlers = new Map<string, Registration[]>();
-  readonly #inboxes = new Map<string, Message[]>();
+  readonly #inboxes = new Map<string, Arrival[]>();
+  /** What has arrived and is waiting or being handled, by type. */
+  readonly #loads = new Map<string, { count: number; bytes: number }>();
   readonly #awaited = new Map<number, (outcome: Reply | Error) => void>();
   #lastId = 0;
   #closeReason: Error | null = null;
@@ -87,15 +91,10 @@ export class Messenger {
   /** Takes a message from the transport. Throws if it is none. */
   deliver(bytes: Uint8Array): void {
     const envelope = deserialize(bytes) as Message | Reply;
-    if (envelope.kind !== 'message') {
-      this.#awaited.get(envelope.id)?.(envelope);
-      return;
-    }
-    const inbox = this.#inboxes.get(envelope.type);
-    if (this.#handlers.get(envelope.type)?.every(({ concurrent }) => concurrent)) void this.#handle(envelope);
-    else if (inbox === undefined) void this.#work(envelope.type, [envelope]);
-    else if (inbox.length < MAX_QUEUED) inbox.push(envelope);
-    else this.#fail(envelope, queueFull(envelope.type));
+    if (envelope.kind === 'message' && typeof envelope.type === 'string')
+      this.#admit({ ...envelope, size: bytes.length });
+    else if (envelope.kind !== 'message' && typeof envelope.id === 'number') this.#awaited.get(envelope.id)?.(envelope);
+    else throw new HotberthError('LINK_PROTOCOL', 'What came over the link is neither a message nor a reply.');
   }
 
   close(reason: Error): void {
@@ -103,14 +102,34 @@ export class Messenger {
     for (const settle of [...this.#awaited.values()]) settle(reason);
   }
 
-  async #work(type: string, inbox: Message[]): Promise<void> {
+  #admit(message: Arrival): void {
+    const { type, size } = message;
+    const load = this.#loads.get(type) ?? { count: 0, bytes: 0 };
+    if (load.count >= MAX_QUEUED || load.bytes > MAX_BACKLOG_BYTES) {
+      this.#fail(message, queueFull(type));
+      return;
+    }
+    this.#loads.set(type, { count: load.count + 1, bytes: load.bytes + size });
+    const inbox = this.#inboxes.get(type);
+    if (this.#handlers.get(type)?.every(({ concurrent }) => concurrent)) void this.#handle(message);
+    else if (inbox === undefined) void this.#work(type, [message]);
+    else inbox.push(message);
+  }
+
+  #discharge({ type, size }: Arrival): void {
+    const load = this.#loads.get(type);
+    if (load === undefined || --load.count === 0) this.#loads.delete(type);
+    else load.bytes -= size;
+  }
+
+  async #work(type: string, inbox: Arrival[]): Promise<void> {
     this.#inboxes.set(type, inbox);
     for (let message = inbox.shift(); message !== undefined; message = inbox.shift()) await this.#handle(message);
     this.#inboxes.delete(type);
   }
 
   /** The first handler to return a value or to throw decides the reply. The others still run. */
-  async #handle(message: Message): Promise<void> {
+  async #handle(message: Arrival): Promise<void> {
     const { type, id } = message;
     const registrations = this.#handlers.get(type) ?? [];
     let outcome: { value: unknown } | { error: unknown } | null = null;
@@ -123,6 +142,7 @@ export class Messenger {
         else reportFault(`A handler of "${type}" messages failed.`, error);
       }
     }
+    this.#discharge(message);
     if (id === null) return;
     try {
       if (registrations.length === 0)
@@ -136,7 +156,8 @@ export class Messenger {
 
   #fail({ id, type }: Message, error: unknown): void {
     if (id === null) reportFault(`A "${type}" message was dropped.`, error);
-    else if (this.#closeReason === null) {
+    // A failure may pass the limit, to say that it was reached. An end that reads nothing at all gets no more.
+    else if (this.#closeReason === null && this.#transport.backlog <= 2 * MAX_BACKLOG_BYTES) {
       this.#transport.bytes(Frame.Message, 0, serialize({ kind: 'Failure', id, error: encodeError(error) }));
     }
   }

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { codeOf, type ErrorCode, HotberthError } from '../core/errors.ts';
 
 /** Causes deeper than this are left out, which also ends a cycle. */
@@ -18,8 +19,8 @@ export function encodeError(thrown: unknown, depth = 0): EncodedError {
     typeof thrown === 'object' && thrown !== null ? thrown : {}
   ) as Partial<Error>;
   return {
-    name: String(name ?? 'Error'),
-    message: String(message ?? thrown).slice(0, MAX_TEXT),
+    name: textOf(name ?? 'Error'),
+    message: textOf(message ?? thrown),
     code: codeOf(thrown),
     stack: typeof stack === 'string' ? stack.slice(0, MAX_TEXT) : undefined,
     cause: cause !== undefined && depth < MAX_CAUSES ? encodeError(cause, depth + 1) : undefined,
@@ -31,8 +32,13 @@ export function decodeError(encoded: unknown, depth = 0): Error {
   const options = cause && depth < MAX_CAUSES ? { cause: decodeError(cause, depth + 1) } : undefined;
   const error =
     name === 'HotberthError'
-      ? new HotberthError(code as ErrorCode, String(message), options)
-      : Object.assign(new Error(String(message), options), { name: String(name) }, code === undefined ? {} : { code });
+      ? new HotberthError(textOf(code) as ErrorCode, textOf(message), options)
+      : Object.assign(new Error(textOf(message), options), { name: textOf(name) }, code === undefined ? {} : { code });
   if (typeof stack === 'string') error.stack = stack;
   return error;
+}
+
+/** `String()` throws for an object that has no prototype, or a `toString` that is no function. */
+function textOf(value: unknown): string {
+  return (typeof value === 'string' ? value : inspect(value)).slice(0, MAX_TEXT);
 }

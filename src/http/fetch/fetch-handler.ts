@@ -44,6 +44,10 @@ export class FetchHandler extends AbstractRequestHandler {
   }
 
   handleRequest(request: KernelRequest, handler: ResponseHandler): ContentChannel | null {
+    if (request.headers.has('expect') && !request.headers.containsIgnoreCase('expect', '100-continue')) {
+      respondEmpty(handler, new KernelResponse(417));
+      return null;
+    }
     const view = httpViewOf(request);
     const { method, connection } = view;
     const body = method === 'GET' || method === 'HEAD' ? null : new RequestBody();

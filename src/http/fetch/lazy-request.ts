@@ -1,13 +1,14 @@
 import type { Request as KernelRequest } from '../../core/request.ts';
 import type { HttpView } from '../http-request.ts';
-import { delegate } from './delegate.ts';
+import { delegate, withHeaders } from './delegate.ts';
 import type { RequestBody } from './request-body.ts';
 import { nativeRequest, REAL_REQUEST } from './unwrapping.ts';
 
 const NativeRequest = nativeRequest();
 
 /** A URL that the standard parser would leave as it is. */
-const PLAIN_URL = /^https?:\/\/[a-z0-9.-]+(?::(?!80\/|443\/)[1-9]\d*)?\/[\w\-.~!$&()*+,;=:@%/?]*$/;
+const PLAIN_URL =
+  /^https?:\/\/(?:(?:[a-z0-9-]+\.)*[a-z][a-z0-9-]*|127\.0\.0\.1)(?::(?!80\/|443\/)[1-9]\d*)?\/[\w\-.~!$&()*+,;=:@%/?]*$/;
 const FORBIDDEN_METHOD = /^(?:CONNECT|TRACE|TRACK)$/;
 
 /** A standard `Request` that is built only when more than its method, URL, headers or signal is touched. */
@@ -27,10 +28,12 @@ export class LazyRequest {
 
   static {
     delegate(LazyRequest, NativeRequest, (self) => self.#build());
+    // For `new request.constructor(request)`.
+    Object.defineProperty(LazyRequest.prototype, 'constructor', { get: () => globalThis.Request });
   }
 
   [REAL_REQUEST](): Request {
-    return this.#build();
+    return withHeaders(this.#build(), this.headers);
   }
 
   get method(): string {
@@ -41,7 +44,9 @@ export class LazyRequest {
     if (this.#url === null) {
       const { uri, headers } = this.#source;
       const { target } = this.#view;
-      const url = `${uri.scheme}://${headers.getFirst('host') || uri.host}${target[0] === '/' ? target : uri.target}`;
+      const origin = `${uri.scheme}://${headers.getFirst('host') || localAuthority(this.#view) || uri.host}`;
+      // A target that is a whole URL overrules Host, as it did in routing.
+      const url = target[0] === '/' ? origin + target : target === '*' ? origin + uri.target : target;
       this.#url = PLAIN_URL.test(url) ? url : new URL(url).href;
     }
     return this.#url;
@@ -58,14 +63,29 @@ export class LazyRequest {
 
   #build(): Request {
     if (this.#real === null) {
-      const method = FORBIDDEN_METHOD.test(this.method) ? 'POST' : this.method;
-      const body = this.#body?.toStream() ?? null;
-      const init = { method, headers: this.headers, signal: this.signal, body, duplex: 'half' } as const;
-      this.#real = new NativeRequest(this.url, init);
-      this.#headers = this.#real.headers;
+      const { method, signal } = this;
+      const headers = this.#headers ?? toHeaders(this.#source.headers.toFlat());
+      if (FORBIDDEN_METHOD.test(method)) {
+        // The constructor refuses these. The app is told the true method, and a copy gets a harmless one.
+        this.#real = Object.defineProperty(new NativeRequest(this.url, { headers, signal }), 'method', {
+          value: method,
+        });
+        this.#body?.channel.discard();
+      } else {
+        const body = this.#body?.toStream() ?? null;
+        this.#real = new NativeRequest(this.url, { method, headers, signal, body, duplex: 'half' });
+      }
+      this.#headers ??= this.#real.headers;
     }
     return this.#real;
   }
+}
+
+/** Where a client that sent no Host has reached the server. */
+function localAuthority({ connection }: HttpView): string | null {
+  if (!connection?.localAddress) return null;
+  const { localAddress, localPort } = connection;
+  return `${localAddress.includes(':') ? `[${localAddress.replace(/%.*/, '')}]` : localAddress}:${localPort}`;
 }
 
 export function toHeaders(lines: readonly string[]): Headers {

@@ -6,6 +6,8 @@ export const NativeResponse = globalThis.Response;
 const PLAIN_NAME = /^[\w-]+$/;
 const PLAIN_VALUE = /^[!-~](?:[ -~]*[!-~])?$/;
 
+const JSON_BODY: unique symbol = Symbol('json');
+
 type Body = ConstructorParameters<typeof Response>[0];
 
 export interface WholeResponse {
@@ -25,9 +27,10 @@ export class LazyResponse {
   #headers: Headers | null = null;
   #real: Response | null = null;
 
-  constructor(body: Body = null, init?: ResponseInit, type = 'text/plain;charset=UTF-8') {
-    const status = init?.status ?? 200;
-    const isPlain = (body === null || typeof body === 'string') && isPlainStatus(status, body) && !init?.statusText;
+  constructor(body: Body = null, init?: ResponseInit, kind?: typeof JSON_BODY) {
+    const status = init?.status === undefined ? 200 : init.status;
+    const isPlain = (body === null || typeof body === 'string') && isPlainStatus(status, body) && isPlainInit(init);
+    const type = kind === JSON_BODY ? 'application/json' : 'text/plain;charset=UTF-8';
     const lines = isPlain ? plainLines(init?.headers, body === null ? null : type) : null;
     if (lines === null) {
       // Whatever is unusual is the native constructor's to convert or refuse.
@@ -42,7 +45,8 @@ export class LazyResponse {
   }
 
   static {
-    delegate(LazyResponse, NativeResponse, (self) => self.#build());
+    // `Response.prototype.text.call()` may be given what `fetch()` returned.
+    delegate(LazyResponse, NativeResponse, (self) => (#real in self ? self.#build() : self));
     Object.setPrototypeOf(LazyResponse, NativeResponse);
     Object.defineProperty(LazyResponse, 'name', { value: 'Response' });
   }
@@ -56,7 +60,7 @@ export class LazyResponse {
 
   static json(value: unknown, init?: ResponseInit): LazyResponse | Response {
     const text = JSON.stringify(value);
-    const response = text === undefined ? null : new LazyResponse(text, init, 'application/json');
+    const response = text === undefined ? null : new LazyResponse(text, init, JSON_BODY);
     return response !== null && response.#real === null ? response : NativeResponse.json(value, init);
   }
 
@@ -76,16 +80,17 @@ export class LazyResponse {
     return this.#headers;
   }
 
-  /** A copy made by the native response would miss changes to `headers` since that was built. */
-  clone(): Response {
-    const { body, status, statusText } = this.#build().clone();
-    return new NativeResponse(body, { status, statusText, headers: this.headers });
-  }
-
   #build(): Response {
     this.#real ??= new NativeResponse(this.#text, { status: this.#status, headers: this.headers });
     return this.#real;
   }
+}
+
+function isPlainInit(init: ResponseInit | undefined): boolean {
+  return (
+    init === undefined ||
+    (typeof init === 'object' && init !== null && (init.statusText === undefined || init.statusText === ''))
+  );
 }
 
 function isPlainStatus(status: number, body: unknown): boolean {

@@ -1,5 +1,5 @@
 import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError, toError } from '../../core/errors.ts';
 import type { Request } from '../../core/request.ts';
 import { formatHead } from '../head.ts';
 import type { HttpView } from '../http-request.ts';
@@ -49,9 +49,8 @@ export class RequestSerializer implements ContentChannel {
 
   close(completion?: CompletionHandler | null): void {
     if (this.#framing === 'unknown') this.#sendHead('length');
-    if (this.#framing === 'chunked') {
-      this.#sink?.send(Buffer.from(formatHead('0', this.#view.trailers?.toFlat() ?? []), 'latin1'));
-    } else if (this.#owedBytes !== 0) this.onError(wrongLength());
+    if (this.#framing === 'chunked') this.#sendSection('0', this.#view.trailers?.toFlat() ?? []);
+    else if (this.#owedBytes !== 0) this.onError(wrongLength());
     this.#sink?.requestEnded();
     completion?.completed();
   }
@@ -89,12 +88,20 @@ export class RequestSerializer implements ContentChannel {
     const { headers, uri } = this.#request;
     let lines = headers.toFlat();
     if (httpVersion !== '1.0' && !headers.has('host')) lines = ['Host', uri.host, ...lines];
-    const head = formatHead(
+    this.#framing = framing;
+    this.#sendSection(
       `${method} ${target} HTTP/${httpVersion === '1.0' ? '1.0' : '1.1'}`,
       extra ? lines.concat(extra) : lines,
     );
-    this.#framing = framing;
-    this.#sink?.send(Buffer.from(head, 'latin1'));
+  }
+
+  /** A throw would reach whoever writes the content, and leave the request unanswered. */
+  #sendSection(firstLine: string, lines: readonly string[]): void {
+    try {
+      this.#sink?.send(Buffer.from(formatHead(firstLine, lines), 'latin1'));
+    } catch (error) {
+      this.onError(toError(error));
+    }
   }
 }
 

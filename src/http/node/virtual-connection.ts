@@ -66,11 +66,7 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
       keepsAlive: false,
     };
     stopListening = request.onCancel((reason) => this.abort(reason));
-    try {
-      serializer.begin();
-    } catch (error) {
-      this.abort(toError(error));
-    }
+    serializer.begin();
     return serializer;
   }
 
@@ -133,13 +129,16 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
     // A server that closes an idle connection may first write a 408 to nobody.
     if (call?.phase !== 'waiting') return false;
     if (status < 200) {
-      call.view.sendInterim(status, headers);
+      if (status !== 101) call.view.sendInterim(status, headers);
+      else this.abort(new HotberthError('UPSTREAM_FAILED', 'The app switched protocols, which cannot be passed on.'));
       return false;
     }
     call.keepsAlive = keepsAlive;
     call.response = new HttpResponse(status, { statusText, headers: HeaderFields.fromFlat(withoutKeepAlive(headers)) });
     call.phase = 'head';
     call.content = call.responseHandler.handleResponse(call.response) ?? NullContent;
+    // The recipient cancelled before it gave its channel, so `abort` could not end that.
+    if (this.#call !== call) abortContent(call.content, new HotberthError('CANCELLED', 'The request was cancelled.'));
     return mayHaveContent(call.view.method, status);
   }
 

@@ -100,12 +100,16 @@ export class VirtualSocket extends Socket {
 
   override _final(done: Callback): void {
     this.#wire.ended();
+    // A client would end its side too. Without that the socket never closes, and the server keeps it.
+    this.push(null);
     done();
   }
 
   override _destroy(error: Error | null, done: Callback): void {
     this.setTimeout(0);
     this.#wire.destroyed();
-    super._destroy(error, done);
+    // Not the inherited way, which for a socket without a handle leaves out `hadError`.
+    done(error);
+    process.nextTick(() => this.emit('close', Boolean(error)));
   }
 }

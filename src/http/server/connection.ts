@@ -42,6 +42,10 @@ export class Connection {
     return this.#isClosing && this.#inFlight.length <= 1;
   }
 
+  get inFlight(): number {
+    return this.#inFlight.length;
+  }
+
   add(exchange: InFlight): void {
     this.#inFlight.push(exchange);
   }

@@ -25,6 +25,8 @@ export interface HttpServerOptions {
 }
 
 const MAX_HEADER_BYTES = 64 * 1024;
+/** Requests in flight on one connection. `node:http` itself would start as many as a client can pipeline. */
+const MAX_PIPELINED = 256;
 const HEADERS_TIMEOUT = 60_000;
 /** The kernel caps this at its own limit; Node's default of 511 drops connections in a burst. */
 const BACKLOG = 4096;
@@ -50,6 +52,10 @@ export class HttpServer extends AbstractServerProvider {
       requestTimeout: 0,
       maxHeaderSize: MAX_HEADER_BYTES,
     });
+    // The size is the limit. Past a count, node:http silently drops headers, a Content-Length among them.
+    this.#server.maxHeadersCount = 0;
+    // close() calls this, and it takes a response that is ended but not yet sent for idle.
+    this.#server.closeIdleConnections = (): void => {};
     this.#server
       .on('connection', (socket: Socket) => this.#track(socket))
       .on('request', (incoming, outgoing) => this.#accept(incoming, outgoing, false))
@@ -109,8 +115,10 @@ export class HttpServer extends AbstractServerProvider {
     const connection = this.#connections.get(incoming.socket);
     if (connection === undefined) return;
     const exchange = new ServerExchange(incoming, outgoing, connection);
-    if (this.#closed === null) exchange.begin(this.container, this.#limits, expectsContinue);
-    else exchange.responseFailed(new HotberthError('HOST_STOPPING', 'The server is closing.'));
+    if (this.#closed !== null) exchange.responseFailed(new HotberthError('HOST_STOPPING', 'The server is closing.'));
+    else if (connection.inFlight > MAX_PIPELINED) {
+      exchange.responseFailed(new HotberthError('OVERLOADED', `Over ${MAX_PIPELINED} requests are pipelined.`));
+    } else exchange.begin(this.container, this.#limits, expectsContinue);
   }
 }
 

@@ -42,6 +42,8 @@ export class RequestPump implements CompletionHandler {
     this.#lastProgress = request.creationTime;
     source.on('data', (chunk: Buffer) => this.#write(chunk));
     source.on('end', () => this.#end());
+    // If the response is out before anything has been read, node:http drops the body and still reports its end.
+    source.read(0);
     this.#watchForStall(limits.bodyTimeout);
   }
 

@@ -40,7 +40,7 @@ function fromPath(sent: string, host: string, { info }: Connection): RequestTarg
 function hostNameOf(header: string, connection: Connection): string {
   if (header !== connection.hostHeader) {
     const name = HOST.exec(header)?.[1];
-    if (name === undefined)
+    if (name === undefined || (header !== '' && !URL.canParse(`http://${header}`)))
       throw new HotberthError('BAD_URI', 'The Host header is not a host name with an optional port.');
     connection.hostHeader = header;
     // "example.com." is the same host, and must not slip past the bindings of "example.com".

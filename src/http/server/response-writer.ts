@@ -1,9 +1,11 @@
 import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
 import { codeOf, HotberthError, toError } from '../../core/errors.ts';
 import type { Response } from '../../core/response.ts';
 import { http } from '../builtin.ts';
 import { type HttpResponseView, mayHaveContent } from '../http-response.ts';
+import { addTrailers, writeHead, wrongLength } from './response-head.ts';
 
 /** A writer that ignores its completions is cut off when this much waits for the client. */
 const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
@@ -79,6 +81,8 @@ export class ResponseWriter implements ContentChannel {
       ResponseWriter.#beginStreaming(this);
       this.#cut(error);
     }
+    // Only the close follows, and a writer need not be told of its own error.
+    this.#failure = null;
   }
 
   /** Sends nothing more. With a `failure`, what is unsettled or written later fails; without, it is discarded. */
@@ -106,6 +110,12 @@ export class ResponseWriter implements ContentChannel {
     return mayHaveContent(this.#target.req.method ?? 'GET', this.#response.status);
   }
 
+  /** `node:http` reports success for what a dying socket threw away. The close that follows fails it instead. */
+  get #isBroken(): boolean {
+    const { socket } = this.#target.req;
+    return socket.destroyed || socket.errored !== null;
+  }
+
   #sendWhole(completion: Completion): void {
     const { error, headers, status } = this.#response;
     let content = this.#held;
@@ -125,18 +135,9 @@ export class ResponseWriter implements ContentChannel {
   }
 
   #writeHead(wholeLength: number | null): boolean {
-    const { status, statusText, headers, trailers } = this.#response;
     try {
-      let lines = headers.toFlat();
-      const declared = headers.getFirst('content-length');
-      if (this.#hasContent) {
-        if (declared !== null) this.#owedBytes = Number(declared);
-        else if (wholeLength !== null && !trailers && !headers.has('transfer-encoding')) {
-          lines = lines.concat('Content-Length', `${wholeLength}`);
-        }
-      }
       if (this.#owner.isOnLastResponse) this.#target.shouldKeepAlive = false;
-      this.#target.writeHead(status, statusText ?? http.STATUS_CODES[status] ?? 'unknown', lines);
+      this.#owedBytes = writeHead(this.#target, this.#response, wholeLength);
       return true;
     } catch (error) {
       this.#refuse(toError(error));
@@ -158,13 +159,12 @@ export class ResponseWriter implements ContentChannel {
 
   #end(chunk: Uint8Array, completion: Completion, chunkCompletion?: Completion): void {
     const target = this.#target;
-    if (!this.#account(chunk, true)) {
+    if (!this.#addTrailers() || !this.#account(chunk, true)) {
       settle(chunkCompletion, this.#failure);
       settle(completion, this.#failure);
       return;
     }
     this.#state = 'ended';
-    if (this.#response.trailers) target.addTrailers(pairs(this.#response.trailers.toFlat()));
     if (chunk.length === 0) target.end();
     else if (chunk.length > MAX_JOINED_BYTES || !Buffer.isBuffer(chunk)) target.end(chunk);
     else target.end(chunk.toString('latin1'), 'latin1');
@@ -177,10 +177,21 @@ export class ResponseWriter implements ContentChannel {
       const chunkSent = this.#expect(chunkCompletion);
       const closed = this.#expect(completion);
       target.once('finish', () => {
+        if (this.#isBroken) return;
         this.#owner.responseEnded();
         chunkSent();
         closed();
       });
+    }
+  }
+
+  #addTrailers(): boolean {
+    try {
+      if (this.#response.trailers) addTrailers(this.#target, this.#response.trailers);
+      return true;
+    } catch (error) {
+      this.#cut(toError(error));
+      return false;
     }
   }
 
@@ -189,7 +200,7 @@ export class ResponseWriter implements ContentChannel {
     if (this.#owedBytes === null) return true;
     this.#owedBytes -= chunk.length;
     if (isLast ? this.#owedBytes === 0 : this.#owedBytes >= 0) return true;
-    this.#cut(new HotberthError('CONTENT_CUT', 'The response content is not as long as its Content-Length says.'));
+    this.#cut(wrongLength());
     return false;
   }
 
@@ -199,7 +210,7 @@ export class ResponseWriter implements ContentChannel {
     const unsettled = this.#unsettled;
     unsettled.push(completion);
     // After an error the connection closes, and that fails whatever is left.
-    return (error) => void (error || unsettled.shift()?.completed());
+    return (error) => void (error || this.#isBroken || unsettled.shift()?.completed());
   }
 
   #refuse(error: Error): void {
@@ -211,30 +222,27 @@ export class ResponseWriter implements ContentChannel {
   #cut(error: Error): void {
     const { socket, chunkedEncoding } = this.#target;
     this.drop(error);
+    // Node 24 holds the chunks of this tick above the socket, where ending that would lose them.
+    if (this.#target.writableCorked) this.#target.uncork();
+    // A pipelined response has no socket until those before it are out.
+    if (socket === null) this.#target.once('socket', (next: Socket) => next.destroy());
     // Content that ends with the connection would look whole after an orderly close.
-    if (socket === null || (!chunkedEncoding && this.#owedBytes === null)) reset(this.#target);
+    else if (!chunkedEncoding && this.#owedBytes === null) reset(socket);
     else socket.setTimeout(CUT_LINGER).destroySoon();
     this.#owner.responseEnded();
   }
 }
 
-function reset(target: ServerResponse): void {
+function reset(socket: Socket): void {
   try {
-    target.socket?.resetAndDestroy();
+    socket.resetAndDestroy();
   } catch {
     // Only a TCP socket can be reset.
+    socket.destroy();
   }
-  target.destroy();
 }
 
 function settle(completion: Completion, failure: Error | null): void {
   if (failure === null) completion?.completed();
   else completion?.failed(failure);
-}
-
-function pairs(flat: readonly string[]): [string, string][] {
-  return Array.from(
-    { length: flat.length / 2 },
-    (_, index) => flat.slice(2 * index, 2 * index + 2) as [string, string],
-  );
 }

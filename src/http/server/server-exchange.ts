@@ -1,19 +1,22 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { CurrentContainer } from '../../core/container/container.ts';
 import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
-import { toError } from '../../core/errors.ts';
+import { HotberthError, toError } from '../../core/errors.ts';
 import type { ResponseHandler } from '../../core/handler.ts';
 import { HeaderFields } from '../../core/header-fields.ts';
 import { reportFault } from '../../core/report.ts';
 import type { Response } from '../../core/response.ts';
 import { http } from '../builtin.ts';
 import { errorResponse } from '../error-response.ts';
-import { formatHead } from '../head.ts';
+import { formatHead, isRepeated } from '../head.ts';
 import { HttpRequest, type InterimSink } from '../http-request.ts';
 import type { Connection, InFlight } from './connection.ts';
 import { type BodyLimits, bodyTooLarge, closeRequestContent, RequestPump } from './request-pump.ts';
 import { readTarget } from './request-target.ts';
 import { ResponseWriter, type WriterOwner } from './response-writer.ts';
+
+/** Interim responses have no backpressure, so they are left out while this much waits for the client. */
+const MAX_UNSENT_INTERIM_BYTES = 1024 * 1024;
 
 /** What `node:http` uses for its own 1xx responses, of which it offers only three. */
 type InterimTarget = ServerResponse & { _writeRaw(head: string, encoding: string): void };
@@ -28,6 +31,8 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
   #writer: ResponseWriter | null = null;
   /** Set when the handler's response can no longer be sent: the client left, or an error took its place. */
   #supplanted: { failure: Error | null } | null = null;
+  /** One fault can come by several ways, and is reported once. */
+  #lastFailure: Error | null = null;
   #isResponding = true;
   #isReading = false;
 
@@ -49,8 +54,13 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
     const length = Number(incoming.headers['content-length'] ?? 0);
     const hasBody = length > 0 || incoming.headers['transfer-encoding'] !== undefined;
     let channel: ContentChannel;
+    // Before the handler runs: it may answer at once, and must still hear if the client leaves in mid-body.
+    this.#isReading = hasBody;
     try {
       if (length > limits.maxBodySize) throw bodyTooLarge(limits);
+      // A proxy in front may have gone by the other one.
+      if (isRepeated(incoming.rawHeaders, 'host'))
+        throw new HotberthError('BAD_URI', 'The request has two Host headers.');
       const { uri, target } = readTarget(incoming.url ?? '/', incoming.headers.host, this.#connection);
       this.#request = new HttpRequest(container, uri, {
         method: incoming.method,
@@ -63,13 +73,12 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
       });
       channel = this.#request.connect(this);
     } catch (error) {
-      this.responseFailed(toError(error));
+      this.failed(toError(error));
       return;
     } finally {
       this.#request?.release();
     }
     if (expects && !this.#request.answersExpect) this.sendInterim(100, []);
-    this.#isReading = hasBody;
     if (hasBody) this.#pump = new RequestPump(incoming, this.#request, channel, limits, this);
     else closeRequestContent(channel, this);
   }
@@ -83,6 +92,7 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
 
   sendInterim(status: number, headers: readonly string[]): void {
     if (this.#writer?.isCommitted || this.#supplanted !== null || this.#incoming.httpVersion === '1.0') return;
+    if (this.#outgoing.writableLength > MAX_UNSENT_INTERIM_BYTES) return;
     if (status === 100) this.#outgoing.writeContinue();
     else if (status > 101 && status < 200) {
       const head = formatHead(`HTTP/1.1 ${status} ${http.STATUS_CODES[status] ?? 'unknown'}`, headers);
@@ -110,7 +120,9 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
   responseFailed(error: Error): void {
     if (this.#supplanted !== null) return;
     const response = errorResponse(error);
-    if (response.status === 500) reportFault(`${this.#request ?? 'A request'} failed.`, error);
+    if (response.status === 500 && error !== this.#lastFailure)
+      reportFault(`${this.#request ?? 'A request'} failed.`, error);
+    this.#lastFailure = error;
     // The rest of such a body is not worth waiting for.
     if (response.status === 408 || response.status === 413) this.#connection.close();
     if (this.#writer?.isCommitted || !this.#isResponding) return;

@@ -1,0 +1,114 @@
+import { once } from 'node:events';
+import { createServer, type RequestListener } from 'node:http';
+import { describe, expect, test } from 'vitest';
+import { type FetchApp, FetchHandler, NodeServerHandler } from '../../src/http/index.ts';
+import { boom, coded, explode, Sink } from '../core/kernel.ts';
+import { until } from '../support/wait.ts';
+import { useServer } from './served.ts';
+
+const { kernel, listen } = useServer();
+
+describe('NodeServerHandler', () => {
+  const serve = async (app: RequestListener) => (await listen(new NodeServerHandler(createServer(app)))).client();
+
+  test('carries Expect, content and trailers both ways, on one socket for each client', async () => {
+    const sockets = new Set();
+    const client = await serve((request, response) => {
+      sockets.add(request.socket);
+      response.writeHead(201, 'Made').flushHeaders();
+      request.on('end', () => response.addTrailers({ Echo: `${request.trailers.sum}` })).pipe(response);
+    });
+    for (const text of ['a', 'b']) {
+      client.request('POST /', 'Expect: 100-continue', 'Transfer-Encoding: chunked');
+      expect((await client.head()).status).toBe(100);
+      client.write(`1\r\n${text}\r\n0\r\nSum: 7\r\n\r\n`);
+      expect(await client.response()).toMatchObject({ line: 'HTTP/1.1 201 Made', body: text, trailers: ['Echo: 7'] });
+    }
+    expect(sockets.size).toBe(1);
+  });
+
+  test.each(['', 'not HTTP\r\n\r\n', 'HTTP/1.1 101 Switching\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n'])(
+    'answers 502 for an app that writes %j',
+    async (text) => {
+      const client = await serve(({ socket }) => (text ? socket.write(text) : socket.destroy()));
+      expect((await client.request('GET /').response()).status).toBe(502);
+    },
+  );
+
+  test('closes a socket that the app has ended', async () => {
+    let closed: Promise<unknown> | undefined;
+    const client = await serve(({ socket }) => {
+      closed = once(socket.end('HTTP/1.1 200 OK\r\n\r\nto the end'), 'close');
+    });
+    expect((await client.request('GET /').response()).body).toBe('to the end');
+    expect(await closed).toEqual([false]);
+  });
+
+  test('cuts the response of an app that drops its socket', async () => {
+    const client = await serve((_, response) => response.write('abc', () => response.destroy()));
+    await client.request('GET /').head();
+    expect(await client.rest()).toBe('3\r\nabc\r\n');
+  });
+
+  test.each(['a\r\nInjected: 1', 'a\u010d\u010aInjected: 1'])(
+    'answers 500 in place of sending the header %j',
+    (value) => {
+      kernel.serve(new NodeServerHandler(createServer(explode))).release();
+      const sink = new Sink();
+      using request = kernel.request();
+      request.headers.add('X', value);
+      request.connect(sink).close();
+      expect(sink.statuses).toEqual([500]);
+    },
+  );
+
+  test('closes the channel of a recipient that cancels as it takes the response', async () => {
+    kernel.serve(new NodeServerHandler(createServer((_, response) => response.end('x')))).release();
+    const sink = new Sink();
+    using request = kernel.request();
+    request.connect({ handleResponse: () => (request.cancel() as undefined) ?? sink }).close();
+    await until('the content ends', () => sink.events.length);
+    expect(sink.events).toEqual([coded('CANCELLED'), '<close>']);
+  });
+});
+
+describe.each([false, true])('FetchHandler, lazy: %s', (lazy) => {
+  const serve = async (fetch: FetchApp['fetch']) => (await listen(new FetchHandler({ fetch }, { lazy }))).client();
+
+  test('streams both ways at once', async () => {
+    const client = await serve((request) => new Response(request.body));
+    await client.request('POST /', 'Content-Length: 2').head();
+    expect(await client.write('a').chunk()).toBe('a');
+    expect(await client.write('b').chunk()).toBe('b');
+    expect(await client.chunk()).toBe('');
+  });
+
+  test.each([
+    ["POST /a?b='", 'POST http://shop.example:81/a?b=%27'],
+    ['GET http://other/x', 'GET http://other/x'],
+    ['TRACE /', 'TRACE http://shop.example:81/'],
+  ])('shows %s as it was meant, and drops a body that is not read', async (line, seen) => {
+    const client = await serve(({ method, url }) => new Response(`${method} ${url}`));
+    expect((await client.request(line, 'Content-Length: 1').write('x').response()).body).toBe(seen);
+  });
+
+  test.each([explode, () => Promise.reject(boom), () => 'text'])('answers 500 for a failing app (%#)', async (app) => {
+    const client = await serve(app as never);
+    expect((await client.request('GET /').response()).status).toBe(500);
+    expect(kernel.takeFaults()).toHaveLength(1);
+  });
+
+  test('cancels the body and aborts the signal when the client leaves', async () => {
+    let aborted = false;
+    const client = await serve((request) => {
+      const cancel = async () => {
+        aborted = await until('the signal fires', () => request.signal.aborted);
+        throw boom;
+      };
+      return new Response(new ReadableStream({ cancel }));
+    });
+    await client.request('GET /').head();
+    client.close();
+    expect(await until('the body is cancelled', () => aborted)).toBe(true);
+  });
+});
