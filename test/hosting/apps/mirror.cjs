@@ -14,6 +14,8 @@ const site = express();
 site.use('/site/public', express.static(join(__dirname, 'public'), { etag: false, lastModified: false }));
 site.get('/site/who', (req, res) => res.json({ ip: req.ip, protocol: req.protocol, hostname: req.hostname }));
 site.get('/site/compressed', compression(), (_req, res) => lines(5000).pipe(res.type('text')));
+// The default error page holds a stack trace, whose paths differ.
+site.use((error, _req, res, _next) => res.status(error.status).end());
 
 /** The latest watched response: its events, once it has closed. */
 let watched;
