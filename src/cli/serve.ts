@@ -28,7 +28,15 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
   const home = resolveHome(flags.home);
   const { startHost } = await import('../host/start-host.ts');
   const { port, idleTimeout, keep: keepGenerations } = flags;
-  const host = await startHost({ home, port, host: flags.host, idleTimeout, keepGenerations, echo: echoTo(terminal) });
+  const host = await startHost({
+    home,
+    port,
+    host: flags.host,
+    idleTimeout,
+    keepGenerations,
+    expectsDeploy: specs.length > 0,
+    echo: echoTo(terminal),
+  });
   const say = (message: string): void => {
     if (terminal.json) terminal.log({ time: new Date().toISOString(), app: null, stream: 'host', message });
     else terminal.print(harmless(message));

@@ -1,9 +1,12 @@
 /** Hears of faults that have no caller to be thrown at, such as a completion callback that throws. */
-export type FaultListener = (message: string, error?: unknown) => void;
+export type FaultListener = (message: string, error?: unknown) => unknown;
 
 const listeners = new Set<FaultListener>();
 
-/** Listens until the returned function is called. While nobody listens, faults go to standard error. */
+/**
+ * Listens until the returned function is called. The newest listener hears first, and keeps a fault from the others
+ * by returning true. While nobody listens, faults go to standard error.
+ */
 export function onFault(listener: FaultListener): () => void {
   listeners.add(listener);
   return () => listeners.delete(listener);
@@ -11,5 +14,5 @@ export function onFault(listener: FaultListener): () => void {
 
 export function reportFault(message: string, error?: unknown): void {
   if (listeners.size === 0) console.error(`hotberth: ${message}`, ...(error === undefined ? [] : [error]));
-  for (const listener of listeners) listener(message, error);
+  [...listeners].reverse().some((listener) => listener(message, error) === true);
 }

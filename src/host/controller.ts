@@ -34,8 +34,8 @@ export class Controller implements HostApi {
   }
 
   /** Activates the stored generation at once, and resolves when each of its apps has had a try at starting. */
-  async resume(): Promise<void> {
-    const { installed, started } = this.#deployer.resume();
+  async resume(expectsDeploy: boolean): Promise<void> {
+    const { installed, started } = this.#deployer.resume(expectsDeploy);
     // Only the install holds up changes: an app that hangs as it starts must not block the deploy that fixes it.
     void this.#queue.run(() => installed);
     this.sweep();

@@ -28,10 +28,11 @@ export class Deployer {
   }
 
   /** Brings the stored generation back. Its requests wait for its apps, and an app that fails holds up no other. */
-  resume(): { installed: Promise<unknown>; started: Promise<void> } {
+  resume(expectsDeploy: boolean): { installed: Promise<unknown>; started: Promise<void> } {
     const [stored] = this.#generations.all;
     const releases = (stored?.releases ?? []).map((record) => this.#switchboard.create(record));
-    this.#switchboard.activate(stored?.number ?? 0, releases);
+    // With no container, clients get 503 and try again. An empty one would tell them that there is nothing here.
+    if (stored !== undefined || !expectsDeploy) this.#switchboard.activate(stored?.number ?? 0, releases);
     const installed = Promise.allSettled(releases.map((release) => release.install()));
     return { installed, started: inTurns(releases, (release) => release.resume()) };
   }

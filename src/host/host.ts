@@ -8,6 +8,7 @@ import { Key } from '../core/key.ts';
 import { onFault } from '../core/report.ts';
 import { Timer } from '../core/timer.ts';
 import { Installer } from '../executive/installer/installer.ts';
+import { InlineApp } from '../executive/isolates/inline-app.ts';
 import { IsolateProxy } from '../executive/isolates/isolate-proxy.ts';
 import { Reaper } from '../executive/isolates/reaper.ts';
 import { HttpServer } from '../http/server/http-server.ts';
@@ -27,6 +28,8 @@ export interface HostOptions {
   host: string;
   idleTimeout?: number | undefined;
   keepGenerations?: number | undefined;
+  /** A deploy follows at once. */
+  expectsDeploy?: boolean;
   /** Hears every log line. */
   echo?: LogListener;
   /** Called when an administrator asks the host to stop. */
@@ -95,7 +98,8 @@ export class Host implements Application {
     const reaper = new Reaper();
     const context: ReleaseContext = {
       ...{ home, port: server.port, timer, logs, installer },
-      createApp: (app, _, listener) => new IsolateProxy(app, listener, reaper, timer),
+      createApp: (app, { isolation }, listener) =>
+        isolation === 'inline' ? new InlineApp(app, listener, timer) : new IsolateProxy(app, listener, reaper, timer),
     };
     const switchboard = new Switchboard(this.#injector.get(ContainerActivator), server, context, () =>
       controller.sweep(),
@@ -105,7 +109,7 @@ export class Host implements Application {
     const controller: Controller = new Controller({ context, switchboard, generations, janitor, host: about });
     this.#running = { server, controller, log };
     if (generations.all[0]) log(`Resuming generation ${generations.all[0].number}`);
-    this.#resumed = controller.resume();
+    this.#resumed = controller.resume(this.#options.expectsDeploy === true);
     try {
       this.#admin = await AdminServer.listen({ socketPath: adminSocketPath(home), api: controller, logs, stop });
     } catch (error) {

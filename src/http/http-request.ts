@@ -2,6 +2,7 @@ import type { CurrentContainer } from '../core/container/container.ts';
 import type { HeaderFields } from '../core/header-fields.ts';
 import { Request, type RequestOptions } from '../core/request.ts';
 import type { Uri } from '../core/uri.ts';
+import type { Lender } from './node/lending.ts';
 
 /** The client's connection, as the server that accepted it saw it. */
 export interface ConnectionInfo {
@@ -25,6 +26,7 @@ export interface HttpRequestOptions extends RequestOptions {
   httpVersion?: string;
   connection?: ConnectionInfo | null;
   interimSink?: InterimSink | null;
+  lender?: Lender | null;
 }
 
 const BRAND = Symbol.for('hotberth.HttpRequest');
@@ -40,6 +42,8 @@ export class HttpRequest extends Request {
    * decide for itself sets this in `handleRequest`, and calls `sendInterim(100)` if it wants the content.
    */
   answersExpect = false;
+  /** For `NodeServerHandler`. */
+  readonly lender: Lender | null;
 
   readonly #interimSink: InterimSink | null;
   #target: string | undefined;
@@ -53,6 +57,7 @@ export class HttpRequest extends Request {
     this.httpVersion = options.httpVersion ?? '1.1';
     this.connection = options.connection ?? null;
     this.#interimSink = options.interimSink ?? null;
+    this.lender = options.lender ?? null;
     this.#target = options.target;
     this.#uriOfTarget = this.uri;
   }
@@ -113,11 +118,12 @@ export function httpViewOf(request: Request): HttpView {
     connection: null,
     trailers: null,
     answersExpect: false,
+    lender: null,
     sendInterim() {},
   };
 }
 
 export type HttpView = Pick<
   HttpRequest,
-  'method' | 'target' | 'httpVersion' | 'connection' | 'trailers' | 'answersExpect' | 'sendInterim'
+  'method' | 'target' | 'httpVersion' | 'connection' | 'trailers' | 'answersExpect' | 'lender' | 'sendInterim'
 >;

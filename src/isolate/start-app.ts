@@ -3,10 +3,11 @@ import { unwrapRequests } from '../http/fetch/unwrapping.ts';
 import type { AppWorld } from './app-world.ts';
 import type { AppContainer, AppModel } from './models/app-container.ts';
 import { fetchModel } from './models/fetch-model.ts';
+import { handlerModel } from './models/handler-model.ts';
 import { serverModel } from './models/server-model.ts';
 
 /** In the order of recognition: a Hono app that both listens and exports itself is served as its author serves it. */
-const MODELS: readonly AppModel[] = [serverModel, fetchModel];
+const MODELS: readonly AppModel[] = [serverModel, handlerModel, fetchModel];
 
 export interface StartedApp {
   model: string;

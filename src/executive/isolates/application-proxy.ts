@@ -2,6 +2,9 @@ import type { ContentChannel } from '../../core/content/channel.ts';
 import type { ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
 
+/** How long an app has to clean up before it is killed. */
+export const STOP_GRACE = 5000;
+
 /** Hears what an app has to say. */
 export interface AppListener {
   output(stream: 'stdout' | 'stderr', line: string, pid: number): void;
@@ -29,6 +32,9 @@ export interface ApplicationProxy {
   start(): Promise<string>;
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null;
+
+  /** Lets the app itself answer a request of its that has timed out. False if it will not. */
+  handleTimeout?(request: Request): boolean;
 
   /** Cuts the requests in flight and lets the app clean up, for a bounded time. `force` gives it none. */
   destroy(force?: boolean): Promise<void>;

@@ -9,12 +9,9 @@ import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
 import { Link } from '../../link/link.ts';
 import { type AppDescriptor, type AppStarted, Command, LINK_FD } from '../../link/protocol.ts';
-import type { AppListener, ApplicationProxy, Ending } from './application-proxy.ts';
+import { type AppListener, type ApplicationProxy, type Ending, STOP_GRACE } from './application-proxy.ts';
 import { LineSplitter } from './lines.ts';
 import type { Reaper } from './reaper.ts';
-
-/** How long an app has to clean up before it is killed. */
-export const STOP_GRACE = 5000;
 
 /** How long output is awaited after the exit: a daemon that the app started may hold the pipes open for good. */
 const OUTPUT_GRACE = 250;

@@ -58,6 +58,11 @@ export class SupervisedApp extends AbstractRequestHandler {
     return refuse(responseHandler, new HotberthError('APP_UNAVAILABLE', 'The app is not running.'));
   }
 
+  override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
+    if (this.#instances.some(({ app }) => app?.handleTimeout?.(request))) return;
+    refuse(responseHandler, new HotberthError('TIMEOUT', 'The app did not answer in time.'));
+  }
+
   /** Cuts whatever is still in flight. A start that is under way rejects with `reason`. */
   async stop(reason: Error): Promise<void> {
     this.#stopReason ??= reason;

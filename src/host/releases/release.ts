@@ -1,14 +1,13 @@
 import { join } from 'node:path';
 import type { ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError } from '../../core/errors.ts';
-import { AbstractRequestHandler, type ResponseHandler, respondEmpty } from '../../core/handler.ts';
+import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
 import type { Installer } from '../../executive/installer/installer.ts';
 import type { AppListener, ApplicationProxy } from '../../executive/isolates/application-proxy.ts';
 import { type Launched, launch } from '../../executive/lifecycle/launch.ts';
 import { type AppCondition, SupervisedApp } from '../../executive/lifecycle/supervised-app.ts';
-import { errorResponse } from '../../http/error-response.ts';
 import type { AppDescriptor } from '../../link/protocol.ts';
 import type { Reporter } from '../api.ts';
 import { type ReleaseRecord, type Settings, settingsOf, titleOf } from '../generations/records.ts';
@@ -111,8 +110,8 @@ export class Release extends AbstractRequestHandler {
       : this.#app.handleRequest(request, responseHandler);
   }
 
-  override handleTimeout(_request: Request, responseHandler: ResponseHandler): void {
-    respondEmpty(responseHandler, errorResponse(new HotberthError('TIMEOUT', `${this} did not answer in time.`)));
+  override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
+    this.#app.handleTimeout(request, responseHandler);
   }
 
   /** The host lets go of it. `generation` is the last that had it. */

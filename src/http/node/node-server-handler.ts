@@ -4,6 +4,7 @@ import { HotberthError } from '../../core/errors.ts';
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
 import { type ConnectionInfo, httpViewOf } from '../http-request.ts';
+import { canBorrow, serveBorrowed } from './lending.ts';
 import { type ConnectionOwner, VirtualConnection } from './virtual-connection.ts';
 
 /** A virtual connection that stays unused for a whole interval is closed. Its client gets a new one if it returns. */
@@ -18,6 +19,14 @@ const LOCAL: ConnectionInfo = {
   encrypted: false,
 };
 
+export interface NodeServerHandlerOptions {
+  /**
+   * Gives the server the very request and response of the `HttpServer`, where it can, which copies nothing. Whatever
+   * stands between the two must then not expect to see or change content.
+   */
+  borrow?: boolean;
+}
+
 type IdleConnections = Map<number, VirtualConnection[]>;
 
 /**
@@ -29,6 +38,8 @@ export class NodeServerHandler extends AbstractRequestHandler {
   readonly #open = new Set<VirtualConnection>();
   #idle: IdleConnections = new Map();
   #idleSinceSweep: IdleConnections = new Map();
+  readonly #borrows: boolean;
+  #borrower: Server | null = null;
   #sweeper: NodeJS.Timeout | null = null;
 
   readonly #owner: ConnectionOwner = {
@@ -44,13 +55,19 @@ export class NodeServerHandler extends AbstractRequestHandler {
   };
 
   /** A function is asked anew for each connection. */
-  constructor(server: Server | (() => Server)) {
+  constructor(server: Server | (() => Server), { borrow = false }: NodeServerHandlerOptions = {}) {
     super();
+    this.#borrows = borrow;
     this.#server = typeof server === 'function' ? server : (): Server => server;
   }
 
-  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel {
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
     const view = httpViewOf(request);
+    const lent = view.lender !== null && this.#mayBorrow() ? view.lender.lend() : null;
+    if (lent !== null) {
+      serveBorrowed(this.#server(), lent, request, responseHandler);
+      return null;
+    }
     const info = view.connection ?? LOCAL;
     view.answersExpect = true;
     const connection =
@@ -61,6 +78,12 @@ export class NodeServerHandler extends AbstractRequestHandler {
   protected override destroy(): void {
     if (this.#sweeper !== null) clearTimeout(this.#sweeper);
     for (const connection of this.#open) connection.abort(new HotberthError('CONTENT_CUT', 'The app was stopped.'));
+  }
+
+  #mayBorrow(): boolean {
+    const server = this.#server();
+    if (this.#borrows && this.#borrower !== server && canBorrow(server)) this.#borrower = server;
+    return this.#borrower === server;
   }
 
   #take(from: IdleConnections, id: number): VirtualConnection | undefined {

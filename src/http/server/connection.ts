@@ -5,6 +5,8 @@ import type { ConnectionInfo } from '../http-request.ts';
 export interface InFlight {
   /** The connection is gone. */
   abort(reason: Error): void;
+  /** The connection will end after this response. */
+  windDown(): void;
 }
 
 let lastId = 0;
@@ -61,6 +63,7 @@ export class Connection {
   close(): void {
     this.#isClosing = true;
     if (this.#inFlight.length === 0) this.#socket.destroySoon();
+    else this.#inFlight.at(-1)?.windDown();
   }
 
   destroy(): void {

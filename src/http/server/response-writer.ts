@@ -1,10 +1,10 @@
 import type { ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
 import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
 import { codeOf, HotberthError, toError } from '../../core/errors.ts';
 import type { Response } from '../../core/response.ts';
 import { http } from '../builtin.ts';
 import { type HttpResponseView, mayHaveContent } from '../http-response.ts';
+import { cutConnection } from './cut-connection.ts';
 import { addTrailers, writeHead, wrongLength } from './response-head.ts';
 
 /** A writer that ignores its completions is cut off when this much waits for the client. */
@@ -12,9 +12,6 @@ const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
 
 /** Up to this size a body is sent in one string with its head, which is faster than two buffers. */
 const MAX_JOINED_BYTES = 2048;
-
-/** How long a client that has stopped reading may keep the connection of a response that was cut. */
-const CUT_LINGER = 5000;
 
 const NOTHING = new Uint8Array(0);
 
@@ -218,27 +215,10 @@ export class ResponseWriter implements ContentChannel {
     this.#owner.responseFailed(error);
   }
 
-  /** Sends what was written and then ends the connection, which is how HTTP/1.1 says that content is incomplete. */
   #cut(error: Error): void {
-    const { socket, chunkedEncoding } = this.#target;
     this.drop(error);
-    // Node 24 holds the chunks of this tick above the socket, where ending that would lose them.
-    if (this.#target.writableCorked) this.#target.uncork();
-    // A pipelined response has no socket until those before it are out.
-    if (socket === null) this.#target.once('socket', (next: Socket) => next.destroy());
-    // Content that ends with the connection would look whole after an orderly close.
-    else if (!chunkedEncoding && this.#owedBytes === null) reset(socket);
-    else socket.setTimeout(CUT_LINGER).destroySoon();
+    cutConnection(this.#target, this.#owedBytes !== null);
     this.#owner.responseEnded();
-  }
-}
-
-function reset(socket: Socket): void {
-  try {
-    socket.resetAndDestroy();
-  } catch {
-    // Only a TCP socket can be reset.
-    socket.destroy();
   }
 }
 

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { CurrentContainer } from '../../core/container/container.ts';
-import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
+import { type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
 import { HotberthError, toError } from '../../core/errors.ts';
 import type { ResponseHandler } from '../../core/handler.ts';
 import { HeaderFields } from '../../core/header-fields.ts';
@@ -10,7 +10,9 @@ import { http } from '../builtin.ts';
 import { errorResponse } from '../error-response.ts';
 import { formatHead, isRepeated } from '../head.ts';
 import { HttpRequest, type InterimSink } from '../http-request.ts';
+import type { Lender, NodeExchange } from '../node/lending.ts';
 import type { Connection, InFlight } from './connection.ts';
+import { cutConnection } from './cut-connection.ts';
 import { type BodyLimits, bodyTooLarge, closeRequestContent, RequestPump } from './request-pump.ts';
 import { readTarget } from './request-target.ts';
 import { ResponseWriter, type WriterOwner } from './response-writer.ts';
@@ -22,7 +24,7 @@ const MAX_UNSENT_INTERIM_BYTES = 1024 * 1024;
 type InterimTarget = ServerResponse & { _writeRaw(head: string, encoding: string): void };
 
 /** One request from the socket to the kernel, and its response back. As a completion it hears how the body went. */
-export class ServerExchange implements ResponseHandler, CompletionHandler, InFlight, InterimSink, WriterOwner {
+export class ServerExchange implements ResponseHandler, CompletionHandler, InFlight, InterimSink, Lender, WriterOwner {
   readonly #incoming: IncomingMessage;
   readonly #outgoing: ServerResponse;
   readonly #connection: Connection;
@@ -33,6 +35,7 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
   #supplanted: { failure: Error | null } | null = null;
   /** One fault can come by several ways, and is reported once. */
   #lastFailure: Error | null = null;
+  #loan: 'unavailable' | 'offered' | 'lent' = 'unavailable';
   #isResponding = true;
   #isReading = false;
 
@@ -70,20 +73,49 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
         remoteAddress: info.remoteAddress,
         connection: info,
         interimSink: this,
+        lender: this,
       });
+      // A body of unknown length must pass through the pump to be counted.
+      const isBounded = length > 0 || !hasBody || limits.maxBodySize === Infinity;
+      if (isBounded && incoming.headers.expect === undefined) this.#loan = 'offered';
       channel = this.#request.connect(this);
     } catch (error) {
       this.failed(toError(error));
       return;
     } finally {
       this.#request?.release();
+      if (this.#loan === 'offered') this.#loan = 'unavailable';
     }
     if (expects && !this.#request.answersExpect) this.sendInterim(100, []);
-    if (hasBody) this.#pump = new RequestPump(incoming, this.#request, channel, limits, this);
+    if (this.#isReading) this.#pump = new RequestPump(incoming, this.#request, channel, limits, this);
     else closeRequestContent(channel, this);
   }
 
+  lend(): NodeExchange | null {
+    const request = this.#request;
+    // A timeout would answer behind the borrower's back.
+    if (this.#loan !== 'offered' || request === null || request.timeout !== null) return null;
+    this.#loan = 'lent';
+    this.#isReading = false;
+    this.#incoming.url = request.target;
+    return { incoming: this.#incoming, outgoing: this.#outgoing };
+  }
+
+  windDown(): void {
+    if (this.#loan === 'lent' && !this.#outgoing.headersSent) this.#outgoing.shouldKeepAlive = false;
+  }
+
   handleResponse(response: Response): ContentChannel {
+    if (this.#loan === 'lent') {
+      const outgoing = this.#outgoing;
+      if (response.error === null || outgoing.headersSent) {
+        if (!outgoing.writableEnded) cutConnection(outgoing, outgoing.hasHeader('content-length'));
+        this.responseEnded();
+        return NullContent;
+      }
+      // The borrower failed before it had begun, so an error can still take its place.
+      for (const name of outgoing.getHeaderNames()) outgoing.removeHeader(name);
+    }
     const writer = new ResponseWriter(this.#outgoing, response, this);
     if (this.#supplanted === null) this.#writer = writer;
     else writer.drop(this.#supplanted.failure);

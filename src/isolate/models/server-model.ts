@@ -13,11 +13,11 @@ export const serverModel: AppModel = {
       const hint =
         typeof (exported as { listen?: unknown } | null)?.listen === 'function'
           ? 'It exports an app, so add app.listen(process.env.PORT), or point "hotberth.entry" at the file that has it.'
-          : 'An app must call listen() on a node:http server, or export a fetch() function by default.';
+          : 'An app must call listen() on a node:http server, or by default export a fetch() function or a handler.';
       throw new HotberthError('START_FAILED', `It ran to its end and never listened. ${hint}`);
     });
     // Looked up each time: a server that listens on PORT later takes the place of the first.
-    const handler = new NodeServerHandler(() => listens.server as NonNullable<typeof listens.server>);
+    const handler = new NodeServerHandler(() => listens.server as NonNullable<typeof listens.server>, { borrow: true });
     return { handler, destroy: () => handler.release() };
   },
 };

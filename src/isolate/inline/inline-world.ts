@@ -1,0 +1,150 @@
+import { Console } from 'node:console';
+import type { Server } from 'node:http';
+import { dirname, join } from 'node:path';
+import { inspect } from 'node:util';
+import { Realm } from '../../application/bundles/realm.ts';
+import type { AppDescriptor } from '../../link/protocol.ts';
+import type { AppWorld } from '../app-world.ts';
+import { installCopyUp } from '../copy-up.ts';
+import { defaultExportOf } from '../default-export.ts';
+import { isHttpServer, ListenTrap } from '../listen-trap.ts';
+import { createProcessView } from './process-view.ts';
+import { catchStrays, Exited, type StrayKind, type Suspect } from './strays.ts';
+import { inWorkingDirectory } from './working-directory.ts';
+
+/** How often an app that was told to stop is checked for having closed everything. */
+const IDLE_CHECK = 25;
+
+/** How long after its modules have run an app still counts as starting. */
+const STARTING_FOR = 1000;
+
+export interface InlineOwner {
+  write(stream: 'stdout' | 'stderr', chunk: Uint8Array | string): void;
+  warning(message: string): void;
+  /** The app has ended, with what would have been its exit code. Called once. */
+  exited(code: number): void;
+}
+
+const guardedFolders = new Set<string>();
+
+/** An app in the host's own thread, with a process of its own only as far as it can see. */
+export class InlineWorld implements AppWorld, Suspect {
+  readonly listens: ListenTrap;
+  /** There is no telling that an app in a shared event loop has nothing left to do. */
+  readonly ranDry: Promise<never> = new Promise(() => {});
+
+  readonly #realm: Realm;
+  readonly #process: NodeJS.Process;
+  readonly #entry: string;
+  readonly #owner: InlineOwner;
+  readonly #stopCatching = catchStrays(this);
+  #hasExited = false;
+  #startedAt = Infinity;
+
+  constructor(app: AppDescriptor, owner: InlineOwner) {
+    this.#owner = owner;
+    this.#entry = join(app.directory, app.entry);
+    this.listens = new ListenTrap(Number(app.env.PORT), (message) => owner.warning(message));
+    this.#process = createProcessView({
+      env: app.env,
+      argv: [process.execPath, this.#entry, ...app.args],
+      directory: app.directory,
+      write: (stream, chunk) => owner.write(stream, chunk),
+      exit: (code) => {
+        this.exit(code);
+        throw new Exited('The app has called process.exit().');
+      },
+    });
+    this.#realm = new Realm({
+      adapt: (id, module) => inWorkingDirectory(id, module, this.#process),
+      opened: (item) => isHttpServer(item) && this.#trap(item),
+      uncaught: (error) => this.uncaught(error, 'uncaughtException'),
+    });
+    const { stdout, stderr } = this.#process;
+    Object.assign(this.global, {
+      process: this.#process,
+      console: Object.assign(new Console(stdout, stderr), { Console }),
+    });
+
+    const releases = dirname(app.tree);
+    if (!guardedFolders.has(releases)) installCopyUp(releases);
+    guardedFolders.add(releases);
+    if (app.nodeOptions.length > 0) {
+      owner.warning(`Node's options cannot apply to an inline app, so ${app.nodeOptions.join(' ')} has no effect.`);
+    }
+  }
+
+  get env(): NodeJS.ProcessEnv {
+    return this.#process.env;
+  }
+
+  get global(): typeof globalThis {
+    return this.#realm.global;
+  }
+
+  get isStarting(): boolean {
+    return performance.now() < this.#startedAt + STARTING_FOR;
+  }
+
+  async load(): Promise<unknown> {
+    const { exports } = await this.#realm.modules.load(this.#entry, true);
+    this.#startedAt = performance.now();
+    return defaultExportOf(exports);
+  }
+
+  raised(error: unknown): boolean {
+    return this.#realm.raised(error);
+  }
+
+  /** As in a process: the app's own listeners hear of it, and if there are none it is the end. */
+  uncaught(error: unknown, kind: StrayKind): void {
+    if (error instanceof Exited) return;
+    const listeners = this.#process as NodeJS.EventEmitter;
+    try {
+      if (listeners.emit(kind, error) || (kind === 'unhandledRejection' && listeners.emit('uncaughtException', error)))
+        return;
+      this.#owner.write('stderr', `${inspect(error)}\n`);
+    } catch (thrown) {
+      if (!(thrown instanceof Exited)) this.#owner.write('stderr', `${inspect(thrown)}\n`);
+    }
+    this.exit(1);
+  }
+
+  /** Sends the signal that a process would get. The app then exits by itself, or when it has closed all that it opened. */
+  end(): void {
+    const signal = (['SIGTERM', 'SIGINT'] as const).find((name) => this.#process.listenerCount(name) > 0);
+    const exitIfIdle = (): void => {
+      if (signal === undefined || !this.#realm.belongings.isBusy) this.exit(0);
+      else if (!this.#hasExited) setTimeout(exitIfIdle, IDLE_CHECK);
+    };
+    if (signal === undefined) exitIfIdle();
+    else {
+      setTimeout(exitIfIdle, IDLE_CHECK);
+      this.#guarded(() => this.#process.emit(signal, signal));
+    }
+  }
+
+  exit(code: number): void {
+    if (this.#hasExited) return;
+    this.#hasExited = true;
+    this.#guarded(() => this.#process.emit('exit', code));
+    this.#stopCatching();
+    this.#realm.end();
+    this.listens.closeAll();
+    this.#owner.exited(code);
+  }
+
+  #guarded(call: () => void): void {
+    try {
+      call();
+    } catch (error) {
+      this.uncaught(error, 'uncaughtException');
+    }
+  }
+
+  #trap(server: Server): void {
+    const { listen } = server;
+    server.listen = (...args: unknown[]): Server =>
+      this.listens.intercept(server, args) ? server : Reflect.apply(listen, server, args);
+  }
+}

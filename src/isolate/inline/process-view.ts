@@ -1,0 +1,67 @@
+import { EventEmitter } from 'node:events';
+import { Writable } from 'node:stream';
+import { nativeAddonRefused } from '../../application/bundles/module-graph.ts';
+import { HotberthError } from '../../core/errors.ts';
+
+export interface ProcessFacts {
+  env: Record<string, string>;
+  argv: string[];
+  directory: string;
+  write(stream: 'stdout' | 'stderr', chunk: Uint8Array | string): void;
+  /** It must not return. */
+  exit(code: number): never;
+}
+
+/**
+ * The `process` of an inline app. Its environment, folder, output, listeners and exit are its own; the rest, such as
+ * `pid` and `memoryUsage`, is the host's.
+ */
+export function createProcessView({ env, argv, directory, write, exit }: ProcessFacts): NodeJS.Process {
+  const view: NodeJS.Process = Object.create(Object.getPrototypeOf(process));
+  for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(process))) {
+    const shared = descriptor.get
+      ? { get: () => Reflect.get(process, name), set(): void {} }
+      : { ...descriptor, writable: true };
+    if (!name.startsWith('_event'))
+      Object.defineProperty(view, name, { ...shared, enumerable: descriptor.enumerable, configurable: true });
+  }
+  Reflect.apply(EventEmitter, view, []);
+
+  const refuse = (call: string) => (): never => {
+    throw new HotberthError('UNSUPPORTED_OPERATION', `An inline app cannot call ${call}. Use "isolation": "process".`);
+  };
+  const own: Partial<Record<keyof NodeJS.Process, unknown>> = {
+    env: new Proxy({ ...env }, { set: (variables, name, value) => Reflect.set(variables, name, `${value}`) }),
+    argv,
+    title: process.title,
+    exitCode: undefined,
+    send: undefined,
+    stdout: outputStream(1, (chunk) => write('stdout', chunk)),
+    stderr: outputStream(2, (chunk) => write('stderr', chunk)),
+    cwd: () => directory,
+    chdir: refuse('process.chdir()'),
+    exit: (code?: number) => exit(Number(code ?? view.exitCode ?? 0)),
+    abort: () => exit(134),
+    kill(pid: number, signal: NodeJS.Signals | number = 'SIGTERM'): boolean {
+      if (pid !== process.pid || signal === 0) return process.kill(pid, signal);
+      return view.emit(signal as NodeJS.Signals, signal as NodeJS.Signals) || exit(1);
+    },
+    dlopen(_: unknown, file: string): never {
+      throw nativeAddonRefused(file);
+    },
+  };
+  for (const [name, value] of Object.entries(own)) {
+    Object.defineProperty(view, name, { value, writable: true, enumerable: true, configurable: true });
+  }
+  return view;
+}
+
+function outputStream(fd: number, write: (chunk: Uint8Array) => void): Writable {
+  const stream = new Writable({
+    write(chunk: Uint8Array, _, done): void {
+      write(chunk);
+      done();
+    },
+  });
+  return Object.assign(stream, { fd, isTTY: false });
+}
