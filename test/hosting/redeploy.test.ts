@@ -1,0 +1,31 @@
+import { lstatSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { test } from '../support/index.ts';
+
+/** The size of each file below `dir`, by inode, so that a file with several names counts once. */
+function sizesByInode(dir: string): Map<number, number> {
+  const files = readdirSync(dir, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
+  const stats = files.flatMap((file) => lstatSync(join(file.parentPath, file.name), { throwIfNoEntry: false }) ?? []);
+  return new Map(stats.map(({ ino, size }) => [ino, size]));
+}
+
+const sum = (sizes: Map<number, number>) => [...sizes.values()].reduce((a, b) => a + b, 0);
+
+test('a redeploy of an Express app with its node_modules copies only what changed', async ({ host, sandbox }) => {
+  const deploy = async (version) => {
+    const server = `require('express')().use((req, res) => res.send('${version}')).listen(3000);`;
+    await host.deploy({ dependencies: ['express'], files: { 'server.js': server } });
+    await host.settledPids();
+    return sizesByInode(sandbox.home);
+  };
+  const first = await deploy('v1');
+
+  const second = await deploy('v2');
+
+  expect(await host.text()).toBe('v2');
+  const added = new Map([...second].filter(([inode]) => !first.has(inode)));
+  expect(first.size).toBeGreaterThan(300);
+  expect(added.size).toBeLessThan(15);
+  expect(sum(added)).toBeLessThan(sum(first) / 5);
+});
