@@ -20,7 +20,7 @@ const REFUSED = {
   link: ['../executive/a.ts', '../isolate/a.ts'],
   store: ['../application/a.ts', '../cli/a.ts'],
   application: ['../host/a.ts', '../testing/a.ts'],
-  executive: ['../host/a.ts', '../../cli/a.ts', '../isolate/a.ts'],
+  executive: ['../host/a.ts', '../../cli/a.ts'],
   isolate: ['../executive/a.ts', '../../host/a.ts'],
   testing: ['../host/a.ts', '../executive/a.ts'],
   host: ['../cli/a.ts'],
@@ -29,7 +29,7 @@ const REFUSED = {
 const ALLOWED = {
   core: ['./a.ts', '../errors.ts', './content/a.ts', '../../a.ts', 'node:stream', 'node:stream/web'],
   http: ['../core/a.ts', '../link/a.ts', 'node:http'],
-  executive: ['../application/a.ts', '../store/a.ts', './host/a.ts', 'zod'],
+  executive: ['../application/a.ts', '../store/a.ts', './host/a.ts', '../isolate/a.ts', 'zod'],
   isolate: ['../link/a.ts', '../http/a.ts'],
   testing: ['../application/a.ts', '../core/a.ts'],
   host: ['../executive/a.ts', '../core/a.ts'],
