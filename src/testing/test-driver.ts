@@ -4,17 +4,30 @@ import type { ContainerBuilder } from '../application/container-builder.ts';
 import type { Binder, Injector } from '../application/injector.ts';
 import type { Container, CurrentContainer, DeactivatedContainer, RequestOrigin } from '../core/container/container.ts';
 import type { ContentChannel } from '../core/content/channel.ts';
+import { RequestDispatch } from '../core/dispatch/request-dispatch.ts';
+import type { Content } from '../core/dispatch/send-content.ts';
 import { HotberthError } from '../core/errors.ts';
 import type { ResponseHandler } from '../core/handler.ts';
+import { HeaderFields, type HeaderFieldsInit } from '../core/header-fields.ts';
 import { Request } from '../core/request.ts';
+import type { Response } from '../core/response.ts';
 import { systemTimer, Timer } from '../core/timer.ts';
-import type { Uri } from '../core/uri.ts';
+import { Uri } from '../core/uri.ts';
+import { HttpRequest } from '../http/http-request.ts';
+import { fetchReply, type Reply } from './reply.ts';
 
 const DEFAULT_CLOSE_TIMEOUT = 2000;
 
 export interface TestDriverOptions extends LoaderOptions {
   /** Short for an override that binds `Timer`. */
   timer?: Timer;
+}
+
+export interface SendOptions {
+  /** For `http` and `https` only. GET by default, or POST if there is a body. */
+  method?: string;
+  headers?: HeaderFieldsInit;
+  body?: Content;
 }
 
 /** A running kernel for a test, with no container active. Closing it is a leak check. */
@@ -62,6 +75,22 @@ export class TestDriver implements ContainerActivator, CurrentContainer, AsyncDi
   connectRequest(uri: string | URL | Uri, responseHandler: ResponseHandler): ContentChannel {
     using request = new Request(this, uri);
     return request.connect(responseHandler);
+  }
+
+  /** Sends a root request with no content. Yields the response without waiting for its content. */
+  dispatchRequest(uri: string | URL | Uri, responseHandler?: ResponseHandler): Promise<Response> {
+    return RequestDispatch.newInstance(new Request(this, uri), null, responseHandler).dispatch();
+  }
+
+  /** Sends a root request and reads the whole response. An `http` or `https` URI makes an `HttpRequest`. */
+  async send(uri: string | URL | Uri, { method, headers: fields, body = null }: SendOptions = {}): Promise<Reply> {
+    const target = Uri.from(uri);
+    const headers = new HeaderFields(fields);
+    if (target.scheme !== 'http' && target.scheme !== 'https') {
+      return fetchReply(new Request(this, target, { headers }), body);
+    }
+    const options = { method: method ?? (body === null ? 'GET' : 'POST'), headers };
+    return fetchReply(new HttpRequest(this, target, options), body);
   }
 
   /** Begins to stop, without waiting. */

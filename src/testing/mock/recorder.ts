@@ -1,0 +1,116 @@
+import type { ContainerBuilder } from '../../application/container-builder.ts';
+import { type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
+import { MAX_BUFFERED_BYTES } from '../../core/content/write-queue.ts';
+import type { RequestHandler, ResponseHandler } from '../../core/handler.ts';
+import { reportFault } from '../../core/report.ts';
+import type { Request } from '../../core/request.ts';
+import type { ResourceReference } from '../../core/resource/resource.ts';
+import type { Response } from '../../core/response.ts';
+import { DerivedBindingSet, methodOf } from './derived-binding-set.ts';
+import { RECORDING_VERSION, type RecordedExchange, type Recording } from './recording.ts';
+
+/** A binding set whose child requests reach the real clients, and are kept for `MockBindingSet.replay`. */
+export class Recorder extends DerivedBindingSet {
+  readonly #takes: Take[] = [];
+
+  constructor(name = 'recorder') {
+    super(name);
+  }
+
+  /** The exchanges that have ended whole, in the order in which they began. */
+  get recording(): Recording {
+    return { version: RECORDING_VERSION, exchanges: this.#takes.flatMap((take) => take() ?? []) };
+  }
+
+  protected override bindClients(builder: ContainerBuilder, from: string): void {
+    for (const [pattern, client] of builder.clientBindings(from)) {
+      builder.clientBindings(this.name).bind(pattern, new RecordingClient(client, this.#takes));
+    }
+  }
+}
+
+/** Gives its exchange once that is complete. */
+type Take = () => RecordedExchange | null;
+
+class RecordingClient implements RequestHandler {
+  readonly #client: RequestHandler;
+  readonly #takes: Take[];
+
+  constructor(client: RequestHandler, takes: Take[]) {
+    this.#client = client;
+    this.#takes = takes;
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel {
+    let answer: { status: number; headers: [string, string][]; content: Tap } | null = null;
+    const handleResponse = (response: Response): ContentChannel => {
+      // Copied first: the recipient may change the response as it passes it on.
+      const { status } = response;
+      const headers = Array.from(response.headers, ([name, value]): [string, string] => [name, value]);
+      const content = new Tap(responseHandler.handleResponse(response), request);
+      answer ??= { status, headers, content };
+      return content;
+    };
+    const sent = new Tap(this.#client.handleRequest(request, { handleResponse }), request);
+    this.#takes.push(() => {
+      if (answer === null || answer.content.whole === null || sent.whole === null) return null;
+      const { status, headers } = answer;
+      const uri = String(request.uri);
+      return {
+        method: methodOf(request),
+        uri,
+        requestBody: sent.whole,
+        status,
+        headers,
+        responseBody: answer.content.whole,
+      };
+    });
+    return sent;
+  }
+
+  handleTimeout(request: Request, responseHandler: ResponseHandler): void {
+    this.#client.handleTimeout(request, responseHandler);
+  }
+
+  refer(context?: unknown): ResourceReference {
+    return this.#client.refer(context);
+  }
+
+  release(): void {}
+}
+
+/** Passes content on, and keeps a copy. */
+class Tap implements ContentChannel {
+  /** In base64; null until it is closed, and for good if it was cut or too large. */
+  whole: string | null = null;
+  readonly #target: ContentChannel;
+  readonly #request: Request;
+  #chunks: Uint8Array[] | null = [];
+  #size = 0;
+
+  constructor(target: ContentChannel | null, request: Request) {
+    this.#target = target ?? NullContent;
+    this.#request = request;
+  }
+
+  write(chunk: Uint8Array, completion?: CompletionHandler | null): void {
+    this.#size += chunk.length;
+    if (this.#chunks !== null && this.#size > MAX_BUFFERED_BYTES) {
+      this.#chunks = null;
+      reportFault(`${this.#request} is not recorded: it has a body of over ${MAX_BUFFERED_BYTES} bytes.`);
+    }
+    this.#chunks?.push(chunk);
+    this.#target.write(chunk, completion);
+  }
+
+  close(completion?: CompletionHandler | null): void {
+    if (this.#chunks !== null) this.whole = Buffer.concat(this.#chunks).toString('base64');
+    this.#chunks = null;
+    this.#target.close(completion);
+  }
+
+  onError(error: Error): void {
+    this.#chunks = null;
+    this.#target.onError?.(error);
+  }
+}

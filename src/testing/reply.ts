@@ -1,0 +1,27 @@
+import type { ContentChannel } from '../core/content/channel.ts';
+import { ReadableContentChannel } from '../core/content/readable-content-channel.ts';
+import { RequestDispatch } from '../core/dispatch/request-dispatch.ts';
+import { type Content, inBackground } from '../core/dispatch/send-content.ts';
+import type { HeaderFields } from '../core/header-fields.ts';
+import type { Request } from '../core/request.ts';
+
+/** A response with all of its content. */
+export interface Reply {
+  readonly status: number;
+  readonly headers: HeaderFields;
+  readonly error: Error | null;
+  /** `bytes`, decoded as UTF-8. */
+  readonly body: string;
+  readonly bytes: Uint8Array;
+}
+
+/** Takes over the creator's reference to `request`. Rejects if the content fails in either direction. */
+export async function fetchReply(request: Request, content: Content): Promise<Reply> {
+  const received = new ReadableContentChannel();
+  // Read from the start: a handler that echoes takes no more content until its own has been read.
+  const whole = inBackground(received.bytes());
+  const recipient = { handleResponse: (): ContentChannel => received };
+  const { status, headers, error } = await RequestDispatch.newInstance(request, content, recipient).dispatch();
+  const bytes = await whole;
+  return { status, headers, error, body: new TextDecoder().decode(bytes), bytes };
+}
