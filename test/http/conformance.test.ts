@@ -1,0 +1,24 @@
+import { describe, test } from 'vitest';
+import { HttpServer } from '../../src/http/index.ts';
+import { serverConformance } from '../../src/testing/index.ts';
+
+/** Two chunks, so that a fault at the first write leaves content that is never delivered. */
+async function* inPieces(content: string) {
+  yield Buffer.from(content.slice(0, 5));
+  yield Buffer.from(content.slice(5));
+}
+
+describe.each([
+  ['a body of known length', (content: string) => content],
+  ['a chunked body', inPieces],
+])('HttpServer, given %s', (_, encode) => {
+  const cases = serverConformance({
+    newServer: (container) => new HttpServer(container, { port: 0 }),
+    async send(server, content) {
+      const response = await fetch(server.url, { method: 'POST', body: encode(content), duplex: 'half' });
+      return { status: response.status, body: await response.text() };
+    },
+    timeout: 30_000,
+  });
+  for (const { name, run } of cases) test(`conforms when ${name}`, run);
+});
