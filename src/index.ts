@@ -1,7 +1,15 @@
 export { type Application, type ApplicationClass, ContainerActivator } from './application/application.ts';
 export { ApplicationLoader, type LoaderOptions } from './application/application-loader.ts';
+export {
+  type Bundle,
+  type BundleActivator,
+  type BundleContext,
+  BundleInstaller,
+  type BundleState,
+} from './application/bundles/bundle.ts';
 export type { ContainerBuilder, Repository } from './application/container-builder.ts';
 export { type Binder, type Factory, Injector, type Module } from './application/injector.ts';
+export { type RunningApplication, type RunOptions, runApplication } from './application/run-application.ts';
 export type { BindingMatch } from './core/binding/binding-match.ts';
 export { BindingRepository } from './core/binding/binding-repository.ts';
 export type { Binding, BindingSet } from './core/binding/binding-set.ts';
@@ -25,11 +33,19 @@ export { FutureCompletion } from './core/content/future-completion.ts';
 export { FutureResponse } from './core/content/future-response.ts';
 export { ReadableContentChannel } from './core/content/readable-content-channel.ts';
 export type { ContentLimit } from './core/content/write-queue.ts';
+export type { Reply } from './core/dispatch/reply.ts';
 export { RequestDispatch } from './core/dispatch/request-dispatch.ts';
 export { ResponseDispatch } from './core/dispatch/response-dispatch.ts';
 export type { Content } from './core/dispatch/send-content.ts';
+export { type ReadableResponse, sendRequest } from './core/dispatch/send-request.ts';
 export { type ErrorCode, HotberthError } from './core/errors.ts';
 export { AbstractRequestHandler, type RequestHandler, type ResponseHandler } from './core/handler.ts';
+export {
+  type AsyncHandlerOptions,
+  AsyncRequestHandler,
+  type HandlerFunction,
+} from './core/handlers/async-request-handler.ts';
+export { DelegatedRequestHandler } from './core/handlers/delegated-request-handler.ts';
 export { HeaderFields, type HeaderFieldsInit } from './core/header-fields.ts';
 export { Key, type Provider } from './core/key.ts';
 export { type Dimensions, Metric, MetricConsumer, type MetricContext } from './core/metric.ts';

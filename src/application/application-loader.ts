@@ -1,3 +1,4 @@
+import type { ActiveContainer } from '../core/container/active-container.ts';
 import { CurrentContainer, type DeactivatedContainer } from '../core/container/container.ts';
 import { ContainerSlot } from '../core/container/container-slot.ts';
 import { HotberthError } from '../core/errors.ts';
@@ -6,12 +7,14 @@ import { reportFault } from '../core/report.ts';
 import { AbstractResource } from '../core/resource/resource.ts';
 import { Timer } from '../core/timer.ts';
 import { type Application, type ApplicationClass, ContainerActivator } from './application.ts';
+import { BundleInstaller, type BundleOptions } from './bundles/bundle.ts';
+import { Installer } from './bundles/installer.ts';
 import { ContainerBuilder, freeze } from './container-builder.ts';
 import { defaults, forwardMetrics } from './defaults.ts';
 import { type Binder, type Injector, type Module, Scope } from './injector.ts';
 import { Watchdog } from './watchdog.ts';
 
-export interface LoaderOptions {
+export interface LoaderOptions extends BundleOptions {
   /** Without one, the embedding program drives the loader's own `activateContainer`. */
   application?: ApplicationClass;
   /** They make up the application's scope. */
@@ -45,20 +48,26 @@ class Run extends AbstractResource {
 /** Runs an application: constructs it, starts it, and on the way out waits for every request before it is destroyed. */
 export class ApplicationLoader implements ContainerActivator {
   readonly #slot = new ContainerSlot();
-  readonly #applicationClass: ApplicationClass | undefined;
   readonly #scope: Scope;
-  readonly #watchdog: Watchdog;
+  readonly #bundles: Installer;
+  readonly #staleAfter: number;
+  #applicationClass: ApplicationClass | undefined;
+  #watchdog: Watchdog;
+  #active: ActiveContainer | null = null;
   #state: State = { name: 'stopped' };
   #activations = 0;
 
-  constructor({ application, modules = [], overrides = [], staleAfter = 30 * 60_000 }: LoaderOptions = {}) {
+  constructor({ application, modules = [], overrides = [], staleAfter = 30 * 60_000, ...rest }: LoaderOptions = {}) {
+    this.#bundles = new Installer(rest, () => this.#scope);
+    this.#staleAfter = staleAfter;
     const own = (binder: Binder): void => {
       binder.value(ContainerActivator, this);
       binder.value(CurrentContainer, this.#slot);
+      binder.value(BundleInstaller, this.#bundles);
     };
     this.#applicationClass = application;
     this.#scope = new Scope(new Scope(null, [defaults, own]), [forwardMetrics, ...modules], overrides);
-    this.#watchdog = new Watchdog(this.#scope.get(Timer), this.#scope.get(Metric), staleAfter);
+    this.#watchdog = this.#newWatchdog();
   }
 
   get injector(): Injector {
@@ -74,15 +83,27 @@ export class ApplicationLoader implements ContainerActivator {
   }
 
   newContainerBuilder(): ContainerBuilder {
-    return new ContainerBuilder();
+    return new ContainerBuilder(this.#scope.get(BundleInstaller));
   }
 
   activateContainer(builder: ContainerBuilder | null): DeactivatedContainer | null {
-    const previous = this.#slot.swap(
-      builder && freeze(builder, `Container ${++this.#activations}`, this.#scope, this.#activeRun()),
-    );
+    this.#active = builder && freeze(builder, `Container ${++this.#activations}`, this.#scope, this.#activeRun());
+    const previous = this.#slot.swap(this.#active);
     if (previous !== null) this.#watchdog.watch(previous);
     return previous;
+  }
+
+  /** Takes the application, and more modules, from a bundle. With `user`, the process drops to that account. */
+  async init(location: string, user?: string): Promise<void> {
+    if (this.#applicationClass !== undefined || this.#state.name !== 'stopped') {
+      throw new HotberthError('ILLEGAL_STATE', 'The loader has its application. Call init() once, before start().');
+    }
+    const { boot } = await import('./boot.ts');
+    const { application, modules } = await boot(this.#bundles, location, user);
+    this.#scope.extend(modules);
+    this.#applicationClass = application;
+    // The modules may have bound another timer or metric consumer.
+    this.#watchdog = this.#newWatchdog();
   }
 
   /** If the application fails to start, it is destroyed and the error is rethrown. */
@@ -107,15 +128,22 @@ export class ApplicationLoader implements ContainerActivator {
     if (this.#state.name === 'stopping') await this.#state.stopped;
   }
 
-  /** Ends the watchdog and the application's scope, for good. */
-  destroy(): void {
+  /** Ends the watchdog, the application's scope and every bundle, for good. It never rejects. */
+  destroy(): Promise<void> {
     this.#watchdog.stop();
     this.#scope[Symbol.dispose]();
+    return this.#bundles.close();
   }
 
-  /** Who holds the deactivated containers: the answer to why `stop()` has not resolved. */
+  /** Who holds the containers that should end: the answer to why `stop()` has not resolved. */
   currentState(): string {
-    return this.#watchdog.containers.map((container) => container.currentState()).join('\n');
+    // An application's stop() may be waiting for its server, and so for a request on the active container.
+    const active = this.#state.name === 'stopping' && this.#active !== null ? [this.#active] : [];
+    return [...this.#watchdog.containers, ...active].map((container) => container.currentState()).join('\n');
+  }
+
+  #newWatchdog(): Watchdog {
+    return new Watchdog(this.#scope.get(Timer), this.#scope.get(Metric), this.#staleAfter);
   }
 
   #activeRun(): Run {

@@ -11,6 +11,9 @@ export interface Application {
   /** Closes the servers. Requests in flight go on, and the loader waits for them. */
   stop?(): void | Promise<void>;
 
+  /** Called at a second signal, to cut the requests in flight. Without it, that signal ends the process. */
+  hurry?(): void;
+
   /** Called when every container has terminated. */
   destroy?(): void | Promise<void>;
 }

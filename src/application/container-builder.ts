@@ -6,6 +6,7 @@ import type { RequestHandler } from '../core/handler.ts';
 import type { ClientProvider, ServerProvider } from '../core/provider.ts';
 import type { SharedResource } from '../core/resource/resource.ts';
 import { Timer } from '../core/timer.ts';
+import type { BundleInstaller } from './bundles/bundle.ts';
 import { forwardMetrics } from './defaults.ts';
 import { type Module, Scope } from './injector.ts';
 
@@ -43,11 +44,21 @@ export class ContainerBuilder {
   /** Anything; it comes back on the `DeactivatedContainer`. */
   appContext: unknown;
 
+  readonly #bundles: BundleInstaller;
   readonly #modules = new Repository<Module>();
   readonly #servers = new Repository<ServerProvider>();
   readonly #clients = new Repository<ClientProvider>();
   readonly #serverBindings: Repositories = new Map();
   readonly #clientBindings: Repositories = new Map();
+
+  constructor(bundles: BundleInstaller) {
+    this.#bundles = bundles;
+  }
+
+  /** The application's installer. Bundles outlive containers, so the application uninstalls them. */
+  bundles(): BundleInstaller {
+    return this.#bundles;
+  }
 
   /** They make up the container's scope, below the application's. */
   modules(): Repository<Module> {

@@ -53,6 +53,16 @@ export class Scope extends AbstractResource implements Injector {
     this.#bindings.set(Injector.name, { kind: 'value', value: this });
   }
 
+  /** Adds what more modules bind, under the same rules: no key twice, and overrides win. */
+  extend(modules: readonly Module[]): void {
+    const overridden = collect(this.#overrides);
+    for (const [name, binding] of collect(modules)) {
+      if (overridden.has(name)) continue;
+      if (this.#bindings.has(name)) throw boundTwice(name);
+      this.#bindings.set(name, binding);
+    }
+  }
+
   has(key: Key<unknown>): boolean {
     return this.#bindings.has(key.name) || this.#parent?.has(key) === true;
   }
@@ -101,15 +111,17 @@ function chainTo(name: string): string {
   return [...making.map((entry) => entry.name), name].join(' → ');
 }
 
+function boundTwice(name: string): HotberthError {
+  return new HotberthError(
+    'ILLEGAL_STATE',
+    `${name} is bound twice in one scope. Drop one, or pass it as an override.`,
+  );
+}
+
 function collect(modules: readonly Module[]): Map<string, Binding> {
   const bindings = new Map<string, Binding>();
   const bind = ({ name }: Key<unknown>, binding: Binding): void => {
-    if (bindings.has(name)) {
-      throw new HotberthError(
-        'ILLEGAL_STATE',
-        `${name} is bound twice in one scope. Drop one, or pass it as an override.`,
-      );
-    }
+    if (bindings.has(name)) throw boundTwice(name);
     bindings.set(name, binding);
   };
   const binder: Binder = {

@@ -105,5 +105,17 @@ export function createProgram(terminal: Terminal): Command {
     .description('Stop the host, letting requests finish, and wait until it has ended. "serve" resumes its apps.')
     .action(() => stopHost(client(), terminal));
 
+  program
+    .command('run')
+    .summary('run an Application of your own')
+    .description("Run the Application that a bundle's manifest names, in place of the stock host, until a signal.")
+    .argument('[bundle]', 'a folder that holds a package.json (default: $HOTBERTH_APPLICATION)', nonEmpty)
+    .option('--user <name>', "drop from root to this account before the bundle's code loads", nonEmpty)
+    .action(async (given: string | undefined, { user }: { user?: string }, command: Command) => {
+      const bundle =
+        given ?? (process.env.HOTBERTH_APPLICATION || command.error('Give a bundle, or set HOTBERTH_APPLICATION.'));
+      await (await import('./run.ts')).run(terminal, bundle, user);
+    });
+
   return program;
 }

@@ -9,6 +9,7 @@ export const ERROR_CODES = [
   'APPLICATION_NOT_READY',
   'DEPENDENCY_MISSING',
   'DEPENDENCY_CYCLE',
+  'PRIVILEGES_UNAVAILABLE',
   // Serving a request
   'BAD_URI',
   'BAD_PATTERN',

@@ -1,6 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { ApplicationLoader } from '../application/application-loader.ts';
-import { onShutdownSignal } from '../application/shutdown.ts';
+import { runApplication } from '../application/run-application.ts';
 import type { HostApi } from './api.ts';
 import { Host, HostOptions } from './host.ts';
 
@@ -17,34 +16,19 @@ export interface RunningHost {
 
 /** Runs the stock host in this process, until a signal or `hotberth stop`. */
 export async function startHost(options: Omit<HostOptions, 'stop'>): Promise<RunningHost> {
-  let requestStop: () => void = () => {};
-  const stopped = new Promise<void>((resolve) => {
-    requestStop = resolve;
-  }).then(async () => {
-    await loader.stop();
-    loader.destroy();
-    stopListening();
-  });
-  const loader = new ApplicationLoader({
-    application: Host,
-    // Each release has its own drain deadline, and a stream on an unchanged app may rightly last for days.
-    staleAfter: Infinity,
-    modules: [(binder) => binder.value(HostOptions, { ...options, stop: requestStop })],
-  });
-  const stopListening = onShutdownSignal(requestStop, () => (loader.application as Host | null)?.hurry());
+  const stopping = new AbortController();
+  const requestStop = (): void => stopping.abort();
   // Node undoes what nohup did. Without a terminal there is nothing to hang up, so the host stays.
   process.on('SIGHUP', process.stdout.isTTY ? requestStop : (): void => {});
-  const stop = (): Promise<void> => {
-    requestStop();
-    return stopped;
-  };
-  try {
-    await loader.start();
-  } catch (error) {
-    await stop();
-    throw error;
-  }
-  const { controller, resumed } = loader.application as Host;
+  const { application, stopped, stop } = await runApplication({
+    application: Host,
+    modules: [(binder) => binder.value(HostOptions, { ...options, stop: requestStop })],
+    signal: stopping.signal,
+    // Each release has its own drain deadline, and a stream on an unchanged app may rightly last for days.
+    staleAfter: Infinity,
+    killAfter: Infinity,
+  });
+  const { controller, resumed } = application as Host;
   await Promise.race([resumed, stopped, delay(RESUME_PATIENCE, null, { ref: false })]);
   return { url: controller.status().host.url, api: controller, stopped, stop };
 }

@@ -56,6 +56,11 @@ export async function compileForImport(source: string, file: string): Promise<Co
   }
 }
 
+/** Ends the compiler's process now. The next module that needs it starts another. */
+export async function stopCompiler(): Promise<void> {
+  await esbuild?.stop();
+}
+
 async function compileAwaiting(source: string, options: TransformOptions): Promise<TransformResult> {
   // First to plain JavaScript in which every `await` is an operator.
   const supported = { 'for-await': false, using: false };

@@ -50,6 +50,11 @@ export async function findLaunch(
   );
 }
 
+/** The file that `path` names in `folder`, where its extension may be left out. */
+export function findFile(folder: string, path: string): Promise<string | null> {
+  return firstFile(folder, withCompletions(path));
+}
+
 async function launch(folder: string, entry: string, command: NodeCommand | null): Promise<Launch> {
   // Linked dependencies come along with a release; any other file outside the folder would not.
   const real = entry.startsWith('node_modules/')

@@ -35,5 +35,6 @@ export interface Manifest {
   maxMemory: number | null;
   preinstall: string[];
   application: string | null;
-  privilegedActivator: boolean;
+  /** A file, or true for `activator.*`. */
+  privilegedActivator: string | boolean;
 }

@@ -7,7 +7,7 @@ import { checkEnv } from './env.ts';
 import { inContext } from './in-context.ts';
 import { isRecord, parseJson } from './json.ts';
 import type { Manifest } from './manifest.ts';
-import { readSettings } from './settings.ts';
+import { readSettings, type Settings } from './settings.ts';
 import { expected } from './shape.ts';
 import { decodeText } from './text.ts';
 
@@ -19,9 +19,13 @@ export async function readManifest(source: string, options: { name?: string | un
   const folder = resolve(source);
   const path = join(folder, 'package.json');
   const check = <T>(read: () => T): T => inContext('BAD_MANIFEST', path, read);
-  const bytes = await readPackageFile(folder, path);
-  const pack = check(() => parsePackage(bytes));
-  const settings = inContext('BAD_MANIFEST', `${path}, under "hotberth"`, () => readSettings(pack.hotberth ?? {}));
+  const { pack, settings } = await readPackage(folder);
+  if (settings.privilegedActivator !== false) {
+    throw new HotberthError(
+      'PRIVILEGES_UNAVAILABLE',
+      `${path} has a "privilegedActivator", which a deployed app cannot have. Remove it, or use "hotberth run".`,
+    );
+  }
   const name = options.name === undefined ? nameOf(pack, folder) : checkAppName(options.name);
   const launch = await findLaunch(folder, pack, settings.entry);
   return check(() => {
@@ -35,6 +39,14 @@ export async function readManifest(source: string, options: { name?: string | un
       env: checkEnv({ ...launch.env, ...settings.env }),
     };
   });
+}
+
+export async function readPackage(folder: string): Promise<{ pack: Record<string, unknown>; settings: Settings }> {
+  const path = join(folder, 'package.json');
+  const bytes = await readPackageFile(folder, path);
+  const pack = inContext('BAD_MANIFEST', path, () => parsePackage(bytes));
+  const settings = inContext('BAD_MANIFEST', `${path}, under "hotberth"`, () => readSettings(pack.hotberth ?? {}));
+  return { pack, settings };
 }
 
 async function readPackageFile(folder: string, path: string): Promise<Uint8Array> {
@@ -67,7 +79,7 @@ function nameOf(pack: Record<string, unknown>, folder: string): string {
   throw new HotberthError('BAD_MANIFEST', `Cannot make an app name from ${folder}. Give one with --name.`);
 }
 
-function versionOf({ version }: Record<string, unknown>): string | null {
+export function versionOf({ version }: Record<string, unknown>): string | null {
   if (typeof version !== 'string' && typeof version !== 'number') return null;
   return String(version).trim().slice(0, MAX_VERSION_LENGTH) || null;
 }

@@ -24,6 +24,15 @@ const persistPath = textOf((written) => {
   return /[\\/]$/.test(written) && posix.extname(path) !== '' ? `${path}/` : path;
 });
 
+const activatorFile: Shape<string | boolean> = {
+  schema: { anyOf: [flag.schema, innerPath.schema] },
+  read(value: unknown): string | boolean {
+    if (typeof value === 'boolean') return value;
+    if (typeof value !== 'string' || /^(true|false)$/.test(value)) throw expected('a file, or true without quotes');
+    return innerPath.read(value);
+  },
+};
+
 const requestPath = textOf((path) => {
   if (!/^\/[!-~]*$/.test(path)) throw expected('a path such as "/health", with spaces and accents percent-encoded');
   return path;
@@ -91,8 +100,8 @@ const SETTINGS: { [K in keyof Settings]: Setting<Settings[K]> } = {
   timeout: setting(duration(1), null, 'How long a request may wait for its response.'),
   maxMemory: setting(size, null, 'The memory, such as "512MB", past which a process is replaced.'),
   preinstall: setting(listOf(text), [], 'Bundles to install together with this one.'),
-  application: setting(text, null, 'The Application that this bundle provides.'),
-  privilegedActivator: setting(flag, false, 'Start this bundle before privileges are dropped.'),
+  application: setting(text, null, 'The class that "hotberth run" boots: an export of the entry, or FILE#EXPORT.'),
+  privilegedActivator: setting(activatorFile, false, 'The file that runs as root at boot, or true for activator.*.'),
 };
 
 const written = objectOf<Settings>(SETTINGS);

@@ -1,0 +1,33 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { runApplication } from '../application/run-application.ts';
+import { codeOf, HotberthError, toError } from '../core/errors.ts';
+import type { ErrorBody } from '../host/admin/protocol.ts';
+import type { Terminal } from './terminal.ts';
+
+/** How long the last lines of output may hold up the exit. */
+const FLUSH_GRACE = 500;
+
+/** Runs a bundle's application in this process, and ends the process with it. */
+export async function run(terminal: Terminal, bundle: string, user: string | undefined): Promise<never> {
+  let status = 0;
+  try {
+    await (await runApplication({ bundle, user })).stopped;
+  } catch (error) {
+    terminal.fail(explain(error));
+    status = 1;
+  }
+  await Promise.race([terminal.flush().catch(() => {}), delay(FLUSH_GRACE)]);
+  // A handle that the application left open must not keep a stopped process alive.
+  process.exit(status);
+}
+
+/** Our own refusals say it all. A fault in the bundle's code needs its stack. */
+function explain(error: unknown): ErrorBody {
+  if (!(error instanceof HotberthError)) {
+    const { stack, message } = toError(error);
+    return { code: 'START_FAILED', message: `The application failed to start.\n${stack ?? message}` };
+  }
+  const { code, message, cause } = error;
+  const isBundleFault = codeOf(error) === 'START_FAILED' && cause instanceof Error && !(cause instanceof HotberthError);
+  return { code, message: isBundleFault ? `${message}\n${cause.stack}` : message };
+}
