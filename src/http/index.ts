@@ -1,5 +1,12 @@
+export { HttpClient, type HttpClientOptions } from './client/http-client.ts';
 export { errorResponse } from './error-response.ts';
 export { type FetchApp, type FetchContext, FetchHandler } from './fetch/fetch-handler.ts';
+export {
+  HttpFilters,
+  type HttpFiltersOptions,
+  type RequestFilter,
+  type ResponseFilter,
+} from './filters/http-filters.ts';
 export { type ConnectionInfo, HttpRequest, type HttpRequestOptions } from './http-request.ts';
 export { HttpResponse, type HttpResponseOptions } from './http-response.ts';
 export { NodeServerHandler } from './node/node-server-handler.ts';

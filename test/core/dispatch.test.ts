@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { BufferedContentChannel } from '../../src/core/content/buffered-content-channel.ts';
-import { type ContentChannel, NullContent } from '../../src/core/content/channel.ts';
+import type { ContentChannel } from '../../src/core/content/channel.ts';
 import { ReadableContentChannel } from '../../src/core/content/readable-content-channel.ts';
 import { RequestDispatch } from '../../src/core/dispatch/request-dispatch.ts';
 import { ResponseDispatch } from '../../src/core/dispatch/response-dispatch.ts';
@@ -96,7 +96,7 @@ describe.each([
     setImmediate(() => {
       turned = true;
     });
-    await send(NullContent, function* () {
+    await send(new Sink(), function* () {
       for (let i = 0; !turned && i < 100_000; i++) yield 'x';
     });
     expect(turned).toBe(true);

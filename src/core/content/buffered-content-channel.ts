@@ -28,6 +28,10 @@ export class BufferedContentChannel implements ContentChannel {
     return this.#connected;
   }
 
+  get isDiscarding(): boolean {
+    return this.#target?.isDiscarding === true;
+  }
+
   write(chunk: Uint8Array, completion: CompletionHandler | null = null): void {
     if (this.#closed) throw writeAfterClose();
     if (this.#error === null && this.#target !== null) {

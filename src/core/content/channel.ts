@@ -11,6 +11,9 @@ export interface CompletionHandler {
  * otherwise the container never terminates.
  */
 export interface ContentChannel {
+  /** True once nobody will see what is written. Writes still complete, but an endless source should stop. */
+  readonly isDiscarding?: boolean;
+
   /**
    * Hands `chunk` over; the writer must not change it afterwards. Chunks arrive in order. The completion is the
    * backpressure: a writer that does not wait for it may be refused with `LIMIT_EXCEEDED`.
@@ -26,6 +29,7 @@ export interface ContentChannel {
 
 /** Completes everything at once and keeps nothing. It stands in wherever a handler returns no channel. */
 export const NullContent: ContentChannel = Object.freeze({
+  isDiscarding: true,
   write(_chunk: Uint8Array, completion?: CompletionHandler | null): void {
     completion?.completed();
   },

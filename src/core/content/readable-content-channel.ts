@@ -37,6 +37,10 @@ export class ReadableContentChannel implements ContentChannel, AsyncIterable<Uin
     return this.#queue.head?.chunk.length ?? 0;
   }
 
+  get isDiscarding(): boolean {
+    return this.#reader === 'discarding';
+  }
+
   write(chunk: Uint8Array, completion: CompletionHandler | null = null): void {
     if (this.#closed) throw writeAfterClose();
     if (this.#reader === 'failed') this.#refuseAfterFailure(completion);

@@ -35,9 +35,10 @@ export abstract class ResponseDispatch {
 
   /** Yields true once all content has completed. The promise is safe to ignore. */
   dispatch(handler: ResponseHandler): Promise<true> {
-    const writer = this.connectFastWriter(handler);
+    const channel = this.connect(handler);
+    const writer = new FastContentWriter(channel);
     try {
-      return sendContent(writer, this.responseContent());
+      return sendContent(writer, this.responseContent(), channel);
     } catch (thrown) {
       writer.abort(toError(thrown));
       throw thrown;

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import type { ContentChannel } from '../content/channel.ts';
 import { type Chunk, toBytes } from '../content/chunk.ts';
 import type { FastContentWriter } from '../content/fast-content-writer.ts';
 import { toError } from '../errors.ts';
@@ -16,18 +17,23 @@ const BURST_CHUNKS = 256;
 /**
  * Writes the content and closes the writer. What goes wrong before the first wait is thrown, and the caller must
  * abort the writer. A later failure aborts it and rejects the promise, which is safe to ignore.
+ * The source is stopped once `sink` discards: it may be endless, and nothing else would ever stop it.
  */
-export function sendContent(writer: FastContentWriter, content: Content | undefined): Promise<true> {
+export function sendContent(
+  writer: FastContentWriter,
+  content: Content | undefined,
+  sink?: ContentChannel,
+): Promise<true> {
   if (content === null || content === undefined || content === '') return writer.close();
   if (typeof content === 'object' && !(content instanceof Uint8Array)) {
-    if (Symbol.asyncIterator in content) return inBackground(pump(writer, content[Symbol.asyncIterator](), null));
-    if (Symbol.iterator in content) return burst(writer, content[Symbol.iterator]());
+    if (Symbol.asyncIterator in content) return inBackground(pump(writer, content[Symbol.asyncIterator](), null, sink));
+    if (Symbol.iterator in content) return burst(writer, content[Symbol.iterator](), sink);
   }
   writer.write(content);
   return writer.close();
 }
 
-function burst(writer: FastContentWriter, source: Iterator<Chunk>): Promise<true> {
+function burst(writer: FastContentWriter, source: Iterator<Chunk>, sink?: ContentChannel): Promise<true> {
   let bytes = 0;
   let chunks = 0;
   try {
@@ -35,7 +41,7 @@ function burst(writer: FastContentWriter, source: Iterator<Chunk>): Promise<true
       const chunk = toBytes(next.value);
       bytes += chunk.length;
       if (++chunks > 1 && (bytes > BURST_BYTES || chunks > BURST_CHUNKS))
-        return inBackground(pump(writer, source, chunk));
+        return inBackground(pump(writer, source, chunk, sink));
       writer.write(chunk);
     }
   } catch (thrown) {
@@ -45,7 +51,12 @@ function burst(writer: FastContentWriter, source: Iterator<Chunk>): Promise<true
   return writer.close();
 }
 
-async function pump(writer: FastContentWriter, source: Source, first: Uint8Array | null): Promise<true> {
+async function pump(
+  writer: FastContentWriter,
+  source: Source,
+  first: Uint8Array | null,
+  sink?: ContentChannel,
+): Promise<true> {
   try {
     if (first !== null) {
       await writer.flush();
@@ -55,6 +66,10 @@ async function pump(writer: FastContentWriter, source: Source, first: Uint8Array
     for (let chunks = 1, next = await source.next(); !next.done; chunks++, next = await source.next()) {
       writer.write(next.value);
       await writer.flush();
+      if (sink?.isDiscarding) {
+        void stop(source);
+        break;
+      }
       // A source and a reader that never wait would otherwise starve the event loop.
       if (chunks % BURST_CHUNKS === 0) await setImmediate();
     }

@@ -17,6 +17,10 @@ export class GuardedChannel implements ContentChannel {
     holds.take(obligation);
   }
 
+  get isDiscarding(): boolean {
+    return this.#target.isDiscarding === true;
+  }
+
   write(chunk: Uint8Array, completion?: CompletionHandler | null): void {
     if (this.#state !== 'open') {
       const error = new HotberthError(

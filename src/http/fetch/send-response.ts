@@ -64,6 +64,10 @@ async function pump(
   try {
     for (let next = await reader.read(); !next.done; next = await reader.read()) {
       clearImmediate(flush);
+      if (channel.isDiscarding) {
+        reader.cancel().catch(() => {});
+        break;
+      }
       const chunk = toBytes(next.value);
       await new Promise<void>((resolve) =>
         channel.write(chunk, { completed: resolve, failed: (error) => resolve(stop(error)) }),

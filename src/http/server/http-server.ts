@@ -7,6 +7,7 @@ import { codeOf, HotberthError } from '../../core/errors.ts';
 import { AbstractServerProvider } from '../../core/provider.ts';
 import { reportFault } from '../../core/report.ts';
 import { http } from '../builtin.ts';
+import type { FilterSource } from '../filters/http-filters.ts';
 import { Connection } from './connection.ts';
 import type { BodyLimits } from './request-pump.ts';
 import { ServerExchange } from './server-exchange.ts';
@@ -22,6 +23,8 @@ export interface HttpServerOptions {
   bodyTimeout?: number;
   /** In bytes, then 413. There is no limit by default, since bodies are streamed. */
   maxBodySize?: number;
+  /** Fixed filters, or the key under which each container binds its own. */
+  filters?: FilterSource;
 }
 
 const MAX_HEADER_BYTES = 64 * 1024;
@@ -36,6 +39,7 @@ export class HttpServer extends AbstractServerProvider {
   readonly #server: Server;
   readonly #host: string;
   readonly #limits: BodyLimits;
+  readonly #filters: FilterSource | null;
   readonly #connections = new Map<Duplex, Connection>();
   #port: number;
   #closed: Promise<void> | null = null;
@@ -44,6 +48,7 @@ export class HttpServer extends AbstractServerProvider {
     super(container);
     this.#host = options.host ?? '127.0.0.1';
     this.#port = options.port;
+    this.#filters = options.filters ?? null;
     this.#limits = { maxBodySize: options.maxBodySize ?? Infinity, bodyTimeout: options.bodyTimeout ?? 60_000 };
     this.#server = http.createServer({
       keepAliveTimeout: options.idleTimeout ?? 75_000,
@@ -118,7 +123,7 @@ export class HttpServer extends AbstractServerProvider {
     if (this.#closed !== null) exchange.responseFailed(new HotberthError('HOST_STOPPING', 'The server is closing.'));
     else if (connection.inFlight > MAX_PIPELINED) {
       exchange.responseFailed(new HotberthError('OVERLOADED', `Over ${MAX_PIPELINED} requests are pipelined.`));
-    } else exchange.begin(this.container, this.#limits, expectsContinue);
+    } else exchange.begin(this.container, this.#limits, this.#filters, expectsContinue);
   }
 }
 

@@ -53,6 +53,10 @@ export class ResponseWriter implements ContentChannel {
     return this.#state !== 'fresh' && this.#state !== 'dropped';
   }
 
+  get isDiscarding(): boolean {
+    return this.#state === 'dropped' ? this.#failure === null : !this.#hasContent;
+  }
+
   write(chunk: Uint8Array, completion?: Completion): void {
     if (this.#state === 'fresh') {
       this.#state = 'holding';

@@ -8,6 +8,8 @@ import { reportFault } from '../../core/report.ts';
 import type { Response } from '../../core/response.ts';
 import { http } from '../builtin.ts';
 import { errorResponse } from '../error-response.ts';
+import { connectFiltered } from '../filters/connect-filtered.ts';
+import { chainsFor, type FilterSource } from '../filters/http-filters.ts';
 import { formatHead, isRepeated } from '../head.ts';
 import { HttpRequest, type InterimSink } from '../http-request.ts';
 import type { Lender, NodeExchange } from '../node/lending.ts';
@@ -38,6 +40,7 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
   #loan: 'unavailable' | 'offered' | 'lent' = 'unavailable';
   #isResponding = true;
   #isReading = false;
+  #isContentSettled = false;
 
   constructor(incoming: IncomingMessage, outgoing: ServerResponse, connection: Connection) {
     this.#incoming = incoming;
@@ -50,7 +53,7 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
     return this.#connection.isOnLastResponse;
   }
 
-  begin(container: CurrentContainer, limits: BodyLimits, expects: boolean): void {
+  begin(container: CurrentContainer, limits: BodyLimits, filters: FilterSource | null, expects: boolean): void {
     const incoming = this.#incoming;
     const { info } = this.#connection;
     const headers = HeaderFields.fromFlat(incoming.rawHeaders);
@@ -77,8 +80,10 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
       });
       // A body of unknown length must pass through the pump to be counted.
       const isBounded = length > 0 || !hasBody || limits.maxBodySize === Infinity;
-      if (isBounded && incoming.headers.expect === undefined) this.#loan = 'offered';
-      channel = this.#request.connect(this);
+      // A borrower would see none of what filters did to the request, and show them nothing of its response.
+      const chains = filters && chainsFor(filters, this.#request);
+      if (chains === null && isBounded && incoming.headers.expect === undefined) this.#loan = 'offered';
+      channel = chains === null ? this.#request.connect(this) : connectFiltered(this.#request, chains, this);
     } catch (error) {
       this.failed(toError(error));
       return;
@@ -133,13 +138,16 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
   }
 
   completed(): void {
+    this.#isContentSettled = true;
     if (!this.#isReading) return;
     this.#isReading = false;
     this.#leaveIfDone();
   }
 
   failed(error: Error): void {
-    this.responseFailed(error);
+    // A close that completes and then throws has taken the whole request, so its response stands.
+    if (!this.#isContentSettled) this.responseFailed(error);
+    else if (error !== this.#lastFailure) reportFault(`${this.#request} failed after its content had ended.`, error);
     this.completed();
   }
 
