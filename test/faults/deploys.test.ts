@@ -18,8 +18,12 @@ const EVENTS = `() => new ReadableStream({
 })`;
 
 describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
-  test('loses no request of 20 keep-alive clients through 20 deploys', { timeout: 300_000 }, async ({ host }) => {
-    const versions = Array.from({ length: 21 }, (_, n) => `v${n}`);
+  const deploys = variant.isBrief ? 5 : 20;
+
+  test(`loses no request of 20 keep-alive clients through ${deploys} deploys`, { timeout: 300_000 }, async ({
+    host,
+  }) => {
+    const versions = Array.from({ length: deploys + 1 }, (_, n) => `v${n}`);
     await host.deploy(probe(variant, { version: 'v0' }));
     const load = startLoad(host.port, 20);
     await load.reaches('v0');
@@ -53,12 +57,16 @@ describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
     expect(await load.stop()).toEqual({ failures: [], versions: ['v1', 'v2'], connections: 2 });
   });
 
-  test('answers from the old release while the new one takes 5 s to start', async ({ host, sandbox }) => {
+  const seconds = variant.isBrief ? 1 : 5;
+
+  test(`answers from the old release while the new one takes ${seconds} s to start`, async ({ host, sandbox }) => {
     await host.deploy(probe(variant));
     const load = startLoad(host.port, 1);
     await load.reaches('v1');
 
-    const deploy = host.deploy(probe(variant, { version: 'v2', load: 'await sleep(5000); await gate("start")' }));
+    const deploy = host.deploy(
+      probe(variant, { version: 'v2', load: `await sleep(${seconds * 1000}); await gate('start')` }),
+    );
     await sandbox.noted('at start');
     // A host that held requests back for the new release would hang here, since the gate is still shut.
     expect(await host.text()).toBe('v1');

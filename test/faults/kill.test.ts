@@ -29,7 +29,7 @@ describe.for(VARIANTS)('kill -9 of a host with $model apps in $isolation isolati
 
     const triggers: ((deploy: Command) => Promise<unknown>)[] = [
       ...Array.from({ length: steps }, (_, n) => (deploy) => deploy.prints(new RegExp(`^(.*\n){${n + 1}}`), 'stderr')),
-      ...MOMENTS.map((percent) => () => sleep((duration * percent) / 100)),
+      ...MOMENTS.slice(0, variant.isBrief ? 0 : undefined).map((percent) => () => sleep((duration * percent) / 100)),
       (deploy) => deploy.succeeds(),
     ];
     for (const [index, trigger] of triggers.entries()) {

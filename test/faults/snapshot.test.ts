@@ -6,10 +6,10 @@ import { eventually, probe, test, VARIANTS } from '../support/index.ts';
 /** The standard check value of CRC-32, which is the checksum of "123456789". */
 const CRC32_CHECK = 0xcbf43926;
 
-const READS_ITS_FILES = `
+const readsItsFiles = (hasAddon) => `
   const { readFileSync } = require('node:fs');
   const { join } = require('node:path');
-  const { crc32 } = require('@node-rs/crc32');
+  const { crc32 } = ${hasAddon ? `require('@node-rs/crc32')` : `require('node:zlib')`};
   const destination = join(process.env.TEST_SANDBOX, 'pino.log');
   const log = require('pino')({ transport: { target: 'pino/file', options: { destination } } });
 
@@ -23,14 +23,16 @@ const READS_ITS_FILES = `
   };
 `;
 
-// Inline isolation refuses native addons.
-describe.for(VARIANTS.filter(({ isolation }) => isolation === 'process'))('a $model app in a process', (variant) => {
-  test('keeps its views, pino transport and native addon when its source is deleted', async ({ host, sandbox }) => {
+describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
+  // Inline isolation refuses native addons.
+  const hasAddon = variant.isolation === 'process';
+
+  test('keeps its views, pino transport and any native addon when its source is deleted', async ({ host, sandbox }) => {
     async function deployAndDelete(view) {
       const source = sandbox.app(
         probe(variant, {
           dependencies: ['pino', '@node-rs/crc32'],
-          files: { 'views/x': view, 'lib/report.cjs': READS_ITS_FILES },
+          files: { 'views/x': view, 'lib/report.cjs': readsItsFiles(hasAddon) },
           load: `import { report } from './lib/report.cjs';`,
           routes: { '/': '({ url }) => report(url.search)', '/crash': '() => process.exit(1)' },
         }),

@@ -124,10 +124,10 @@ describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
     await expectUnharmed(host, sandbox);
   });
 
-  test('takes a 1 GB upload at its own slow pace, in flat memory, and serves others', async ({ host, sandbox }) => {
+  test('takes a huge upload at its own slow pace, in flat memory, and serves others', async ({ host, sandbox }) => {
     await host.deploy(app);
     const growth = watchGrowth(await host.settledPids());
-    const [size, block] = [1024 * MIB, Buffer.alloc(MIB)];
+    const [size, block] = [(variant.isBrief ? 128 : 1024) * MIB, Buffer.alloc(MIB)];
     const client = new RawClient(host.port).request('POST /sink', `Content-Length: ${size}`);
     let sent = 0;
     const upload = (async () => {

@@ -14,7 +14,7 @@ const onRestart = (then) => `
   note('started');
 `;
 
-describe.for(VARIANTS.filter(({ isolation }) => isolation === 'process'))('when a $model app crashes', (variant) => {
+describe.for(VARIANTS)('when a $model app in $isolation isolation crashes', (variant) => {
   test('requests in flight fail, new ones wait for the restart, and other apps go on', async ({ host, sandbox }) => {
     await host.deploy(probe(variant, { routes: ROUTES, load: onRestart('await gate("restart")') }));
     await host.deploy(probe(variant, { name: 'other', version: 'other', settings: { bind: '/other' } }));
@@ -25,7 +25,9 @@ describe.for(VARIANTS.filter(({ isolation }) => isolation === 'process'))('when 
     const head = await partial.head();
     await sandbox.noted('at never');
 
-    process.kill(before.pids[0], 'SIGKILL');
+    // An inline app has no process of its own to kill.
+    if (variant.isolation === 'inline') await host.ask('/throw');
+    else process.kill(before.pids[0], 'SIGKILL');
 
     expect((await held).status).toBe(502);
     await expect(partial.content(head)).rejects.toThrow('closed early');
@@ -38,8 +40,8 @@ describe.for(VARIANTS.filter(({ isolation }) => isolation === 'process'))('when 
 
     const after = await host.app();
     expect(after).toMatchObject({ state: 'running', restarts: 1 });
-    expect(after.pids).not.toEqual(before.pids);
-    expect((await host.app('other')).pids).toEqual(other.pids);
+    expect(after.pids[0] === before.pids[0]).toBe(variant.isolation === 'inline');
+    expect(await host.app('other')).toMatchObject({ pids: other.pids, restarts: 0 });
   });
 
   test('its uncaught error is in the logs', async ({ host }) => {

@@ -60,12 +60,14 @@ const FRAMEWORKS = [
   },
 ];
 
-test.for(FRAMEWORKS)(
-  '$name is redeployed and rolled back under load with no failed request',
+const ISOLATIONS = ['process', 'inline'];
+
+test.for(FRAMEWORKS.flatMap((framework) => ISOLATIONS.map((isolation) => ({ ...framework, isolation }))))(
+  '$name in $isolation isolation is redeployed and rolled back under load with no failed request',
   async (framework, { host, sandbox }) => {
-    const { model, dependencies, entry, source } = framework;
+    const { model, dependencies, entry, source, isolation } = framework;
     const deploy = (version) =>
-      host.deploy({ dependencies, files: { [entry]: source.replaceAll('VERSION', version) } });
+      host.deploy({ dependencies, settings: { isolation }, files: { [entry]: source.replaceAll('VERSION', version) } });
     await deploy('v1');
     expect((await host.app()).model).toBe(model);
     const load = startLoad(host.port);
@@ -82,10 +84,10 @@ test.for(FRAMEWORKS)(
   },
 );
 
-test.for(['Express', 'Fastify', 'Hono'])(
-  'the %s example runs with dependencies from a parent folder',
-  async (name, { sandbox }) => {
-    const host = await sandbox.serve(join(ROOT, 'examples', name.toLowerCase()));
+test.for(['Express', 'Fastify', 'Hono'].flatMap((name) => ISOLATIONS.map((isolation) => ({ name, isolation }))))(
+  'the $name example runs in $isolation isolation with dependencies from a parent folder',
+  async ({ name, isolation }, { host, sandbox }) => {
+    await sandbox.run('deploy', join(ROOT, 'examples', name.toLowerCase()), '--isolation', isolation);
     const greet = (body) =>
       host.ask('/greetings', { method: 'POST', headers: { 'content-type': 'application/json' }, body });
 

@@ -1,18 +1,24 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Isolation } from '../../src/host/api.ts';
-import type { AppOptions } from './app.ts';
+import { type AppOptions, ROOT } from './app.ts';
 
 export interface Variant {
   /** Names the file in `models/` that turns a probe into an app of this model. */
   model: string;
   isolation: Isolation;
+  /** Runs the long scenarios at a smaller size: other variants take the same ways through the host at full size. */
+  isBrief?: boolean;
 }
 
 /** The shared suites run once for each of these. */
 export const VARIANTS: Variant[] = [
   { model: 'server', isolation: 'process' },
   { model: 'fetch', isolation: 'process' },
+  { model: 'handler', isolation: 'process', isBrief: true },
+  { model: 'server', isolation: 'inline' },
+  { model: 'fetch', isolation: 'inline', isBrief: true },
+  { model: 'handler', isolation: 'inline', isBrief: true },
 ];
 
 export interface ProbeOptions extends Partial<AppOptions> {
@@ -26,6 +32,12 @@ export interface ProbeOptions extends Partial<AppOptions> {
 }
 
 const source = (path: string): string => readFileSync(join(import.meta.dirname, path), 'utf8');
+
+/** Stands in for an installed copy of the library, which would make each deploy several times larger. */
+const LIBRARY = {
+  'node_modules/hotberth/package.json': JSON.stringify({ name: 'hotberth', type: 'module', exports: './index.js' }),
+  'node_modules/hotberth/index.js': `export * from ${JSON.stringify(join(ROOT, 'dist/index.js'))};`,
+};
 
 /** An app that behaves alike in every variant. It notes `stop VERSION` whenever it is told to stop. */
 export function probe({ model, isolation }: Variant, options: ProbeOptions = {}): AppOptions {
@@ -43,7 +55,13 @@ export function probe({ model, isolation }: Variant, options: ProbeOptions = {})
     ...rest,
     version: `1.0.0-${version}`,
     settings: { isolation, ...settings },
-    files: { 'index.mjs': source(`models/${model}.mjs`), 'probe.mjs': source('probe.mjs'), 'app.mjs': app, ...files },
+    files: {
+      ...(model === 'handler' && LIBRARY),
+      'index.mjs': source(`models/${model}.mjs`),
+      'probe.mjs': source('probe.mjs'),
+      'app.mjs': app,
+      ...files,
+    },
   };
 }
 

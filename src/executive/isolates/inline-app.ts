@@ -64,7 +64,9 @@ export class InlineApp implements ApplicationProxy {
       exited: (code) => this.#end(`exited with code ${code}`),
     });
     this.#state = { name: 'starting', world };
-    const { model, container } = await startApp(world, this.#app.model).finally(() => this.#checkAlive());
+    const { model, container } = await world
+      .starting(() => startApp(world, this.#app.model))
+      .finally(() => this.#checkAlive());
     this.#state = { name: 'running', world, container };
     return model;
   }
@@ -126,7 +128,7 @@ export class InlineApp implements ApplicationProxy {
 
   /** In a process of its own, a fault of the app's would be in the app's log. */
   #claim(message: string, error: unknown): boolean {
-    if (!('world' in this.#state) || !this.#state.world.raised(error)) return error instanceof Exited;
+    if (!('world' in this.#state) || !this.#state.world.raised(error)) return false;
     this.#print(message, error);
     return true;
   }

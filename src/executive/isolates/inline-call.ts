@@ -58,6 +58,7 @@ export class InlineCall implements ResponseHandler, ContentChannel {
   }
 
   cut(reason: Error): void {
+    if (this.#cutReason !== null) return;
     this.#cutReason = reason;
     this.#calls.delete(this);
     if (this.#content === null) respondEmpty(this.#recipient, errorResponse(reason));

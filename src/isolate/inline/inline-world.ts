@@ -9,13 +9,13 @@ import { installCopyUp } from '../copy-up.ts';
 import { defaultExportOf } from '../default-export.ts';
 import { isHttpServer, ListenTrap } from '../listen-trap.ts';
 import { createProcessView } from './process-view.ts';
-import { catchStrays, Exited, type StrayKind, type Suspect } from './strays.ts';
+import { catchStrays, Exited, follow, type StrayKind, type Suspect, stopFollowing } from './strays.ts';
 import { inWorkingDirectory } from './working-directory.ts';
 
 /** How often an app that was told to stop is checked for having closed everything. */
 const IDLE_CHECK = 25;
 
-/** How long after its modules have run an app still counts as starting. */
+/** How long after it is up an app still counts as starting. */
 const STARTING_FOR = 1000;
 
 export interface InlineOwner {
@@ -39,7 +39,7 @@ export class InlineWorld implements AppWorld, Suspect {
   readonly #owner: InlineOwner;
   readonly #stopCatching = catchStrays(this);
   #hasExited = false;
-  #startedAt = Infinity;
+  #starting: NodeJS.Timeout | undefined;
 
   constructor(app: AppDescriptor, owner: InlineOwner) {
     this.#owner = owner;
@@ -50,6 +50,7 @@ export class InlineWorld implements AppWorld, Suspect {
       argv: [process.execPath, this.#entry, ...app.args],
       directory: app.directory,
       write: (stream, chunk) => owner.write(stream, chunk),
+      require: (id) => this.#realm.modules.createRequire(this.#entry)(id),
       exit: (code) => {
         this.exit(code);
         throw new Exited('The app has called process.exit().');
@@ -82,13 +83,15 @@ export class InlineWorld implements AppWorld, Suspect {
     return this.#realm.global;
   }
 
-  get isStarting(): boolean {
-    return performance.now() < this.#startedAt + STARTING_FOR;
+  /** Runs the start of the app. Any uncaught error that comes of it soon is the app's, whatever its stack. */
+  async starting<T>(start: () => Promise<T>): Promise<T> {
+    const started = await follow(this, start);
+    if (!this.#hasExited) this.#starting = setTimeout(stopFollowing, STARTING_FOR, this).unref();
+    return started;
   }
 
   async load(): Promise<unknown> {
     const { exports } = await this.#realm.modules.load(this.#entry, true);
-    this.#startedAt = performance.now();
     return defaultExportOf(exports);
   }
 
@@ -101,11 +104,12 @@ export class InlineWorld implements AppWorld, Suspect {
     if (error instanceof Exited) return;
     const listeners = this.#process as NodeJS.EventEmitter;
     try {
-      if (listeners.emit(kind, error) || (kind === 'unhandledRejection' && listeners.emit('uncaughtException', error)))
-        return;
+      if (kind === 'unhandledRejection' && listeners.emit(kind, error)) return;
+      listeners.emit('uncaughtExceptionMonitor', error, kind);
+      if (listeners.emit('uncaughtException', error, kind)) return;
       this.#owner.write('stderr', `${inspect(error)}\n`);
     } catch (thrown) {
-      if (!(thrown instanceof Exited)) this.#owner.write('stderr', `${inspect(thrown)}\n`);
+      if (!(thrown instanceof Exited)) this.#owner.write('stderr', `${inspect(thrown, { customInspect: false })}\n`);
     }
     this.exit(1);
   }
@@ -128,6 +132,7 @@ export class InlineWorld implements AppWorld, Suspect {
     if (this.#hasExited) return;
     this.#hasExited = true;
     this.#guarded(() => this.#process.emit('exit', code));
+    clearTimeout(this.#starting);
     this.#stopCatching();
     this.#realm.end();
     this.listens.closeAll();

@@ -1,13 +1,31 @@
 import { EventEmitter } from 'node:events';
-import { Writable } from 'node:stream';
+import { readFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
+import { resolve } from 'node:path';
+import { parseEnv } from 'node:util';
 import { nativeAddonRefused } from '../../application/bundles/module-graph.ts';
 import { HotberthError } from '../../core/errors.ts';
+import { outputStream } from './standard-output.ts';
+
+/** What would change the process under the host and every other app. */
+const REFUSED = [
+  'chdir',
+  'execve',
+  'initgroups',
+  'setegid',
+  'seteuid',
+  'setgid',
+  'setgroups',
+  'setuid',
+  'setUncaughtExceptionCaptureCallback',
+];
 
 export interface ProcessFacts {
   env: Record<string, string>;
   argv: string[];
   directory: string;
   write(stream: 'stdout' | 'stderr', chunk: Uint8Array | string): void;
+  require(id: string): unknown;
   /** It must not return. */
   exit(code: number): never;
 }
@@ -16,7 +34,7 @@ export interface ProcessFacts {
  * The `process` of an inline app. Its environment, folder, output, listeners and exit are its own; the rest, such as
  * `pid` and `memoryUsage`, is the host's.
  */
-export function createProcessView({ env, argv, directory, write, exit }: ProcessFacts): NodeJS.Process {
+export function createProcessView({ env, argv, directory, write, require, exit }: ProcessFacts): NodeJS.Process {
   const view: NodeJS.Process = Object.create(Object.getPrototypeOf(process));
   for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(process))) {
     const shared = descriptor.get
@@ -30,7 +48,8 @@ export function createProcessView({ env, argv, directory, write, exit }: Process
   const refuse = (call: string) => (): never => {
     throw new HotberthError('UNSUPPORTED_OPERATION', `An inline app cannot call ${call}. Use "isolation": "process".`);
   };
-  const own: Partial<Record<keyof NodeJS.Process, unknown>> = {
+  const own: Record<string, unknown> = {
+    ...Object.fromEntries(REFUSED.filter((name) => name in process).map((name) => [name, refuse(`process.${name}()`)])),
     env: new Proxy({ ...env }, { set: (variables, name, value) => Reflect.set(variables, name, `${value}`) }),
     argv,
     title: process.title,
@@ -39,11 +58,16 @@ export function createProcessView({ env, argv, directory, write, exit }: Process
     stdout: outputStream(1, (chunk) => write('stdout', chunk)),
     stderr: outputStream(2, (chunk) => write('stderr', chunk)),
     cwd: () => directory,
-    chdir: refuse('process.chdir()'),
+    getBuiltinModule: (id: string) => (isBuiltin(id) ? require(id) : undefined),
+    loadEnvFile(path: string | URL = '.env'): void {
+      const text = readFileSync(typeof path === 'string' ? resolve(directory, path) : path, 'utf8');
+      for (const [name, value] of Object.entries(parseEnv(text))) view.env[name] ??= value;
+    },
     exit: (code?: number) => exit(Number(code ?? view.exitCode ?? 0)),
+    reallyExit: exit,
     abort: () => exit(134),
     kill(pid: number, signal: NodeJS.Signals | number = 'SIGTERM'): boolean {
-      if (pid !== process.pid || signal === 0) return process.kill(pid, signal);
+      if (Number(pid) !== process.pid || signal === 0) return process.kill(pid, signal);
       return view.emit(signal as NodeJS.Signals, signal as NodeJS.Signals) || exit(1);
     },
     dlopen(_: unknown, file: string): never {
@@ -54,14 +78,4 @@ export function createProcessView({ env, argv, directory, write, exit }: Process
     Object.defineProperty(view, name, { value, writable: true, enumerable: true, configurable: true });
   }
   return view;
-}
-
-function outputStream(fd: number, write: (chunk: Uint8Array) => void): Writable {
-  const stream = new Writable({
-    write(chunk: Uint8Array, _, done): void {
-      write(chunk);
-      done();
-    },
-  });
-  return Object.assign(stream, { fd, isTTY: false });
 }

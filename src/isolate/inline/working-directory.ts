@@ -1,5 +1,7 @@
 import { isAbsolute, resolve } from 'node:path';
+import { promisify } from 'node:util';
 import { type Callable, type Members, overlay } from '../../application/bundles/builtins.ts';
+import { divertedOutput } from './standard-output.ts';
 
 const TAKES_A_PATH =
   /^(?:access|appendFile|l?chmod|l?chown|create(?:Read|Write)Stream|exists|l?stat|statfs|mkdir|mkdtemp|open|openAsBlob|opendir|readdir|readFile|readlink|realpath|rm|rmdir|truncate|unlink|(?:un)?watchFile|l?utimes|watch|writeFile)(?:Sync)?$/;
@@ -28,13 +30,25 @@ export function inWorkingDirectory(id: string, module: Members, view: NodeJS.Pro
       return overlay(module, rewriting(module, forFiles));
     case 'node:fs': {
       const promises = inWorkingDirectory('node:fs/promises', module.promises as unknown as Members, view);
-      return overlay(module, { ...rewriting(module, forFiles), ...outputOf(module, view), promises });
+      const anchored = overlay(module, rewriting(module, forFiles));
+      return overlay(anchored, { ...divertedOutput(anchored, view), promises });
     }
     case 'node:child_process':
       return overlay(
         module,
         rewriting(module, (name) => (SPAWNS.test(name) ? (args) => withDefaults(args, view) : null)),
       );
+    case 'node:worker_threads': {
+      const Worker = new Proxy(module.Worker as Callable, {
+        construct: (target, [file, options], subclass) =>
+          Reflect.construct(
+            target,
+            [options?.eval ? file : anchor(file), { env: { ...view.env }, ...options }],
+            subclass,
+          ),
+      });
+      return overlay(module, { Worker });
+    }
     default:
       return undefined;
   }
@@ -45,11 +59,22 @@ function rewriting(module: Members, rewriteFor: (name: string) => Rewrite | null
   for (const name of Object.keys(module)) {
     const rewrite = rewriteFor(name);
     if (rewrite === null || typeof module[name] !== 'function') continue;
-    members[name] = new Proxy(module[name], {
-      apply: (target, self, args) => Reflect.apply(target, self, rewrite(args)),
-    });
+    members[name] = rewritten(module[name], rewrite);
   }
   return members;
+}
+
+/** Not a proxy: that could not replace the `promisify` hook, by which `promisify(exec)` would get round the rewrite. */
+function rewritten(real: Callable, rewrite: Rewrite): Callable {
+  const call: Callable = (...args) => real(...rewrite(args));
+  const statics = Object.getOwnPropertyDescriptors(real) as PropertyDescriptorMap;
+  for (const key of [promisify.custom, 'native']) {
+    const variant = statics[key]?.value;
+    if (typeof variant === 'function') {
+      statics[key] = { value: (...args: unknown[]) => variant(...rewrite(args)), configurable: true };
+    }
+  }
+  return Object.defineProperties(call, statics);
 }
 
 /** Puts the app's folder and environment into the options, which come after the command and its arguments. */
@@ -61,19 +86,4 @@ function withDefaults(args: unknown[], view: NodeJS.Process): unknown[] {
   const cwd = typeof options?.cwd === 'string' ? resolve(view.cwd(), options.cwd) : (options?.cwd ?? view.cwd());
   const callback = rest.filter((arg) => typeof arg === 'function');
   return [command, ...rest.filter(Array.isArray), { ...options, cwd, env: options?.env ?? view.env }, ...callback];
-}
-
-function outputOf(fs: Members, view: NodeJS.Process): Members {
-  const divert = (real: Callable): Callable =>
-    new Proxy(real, {
-      apply(target, self, args): unknown {
-        const [fd, data] = args;
-        if (fd !== 1 && fd !== 2) return Reflect.apply(target, self, args);
-        (fd === 1 ? view.stdout : view.stderr).write(data);
-        const written = Buffer.byteLength(data);
-        if (typeof args.at(-1) === 'function') process.nextTick(args.at(-1), null, written, data);
-        return written;
-      },
-    });
-  return { write: divert(fs.write as Callable), writeSync: divert(fs.writeSync as Callable) };
 }

@@ -1,5 +1,7 @@
+import type { ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError } from '../../core/errors.ts';
-import { AbstractRequestHandler, type RequestHandler } from '../../core/handler.ts';
+import { AbstractRequestHandler, type RequestHandler, type ResponseHandler } from '../../core/handler.ts';
+import type { Request } from '../../core/request.ts';
 import type { AppModel } from './app-container.ts';
 import { runHook } from './hooks.ts';
 
@@ -20,11 +22,9 @@ export const handlerModel: AppModel = {
     }
     world.listens.claim();
     const handler: RequestHandler = typeof exported === 'function' ? Reflect.construct(exported, []) : exported;
-    // A plain object will do, with the defaults for what it leaves out.
-    handler.handleTimeout ??= AbstractRequestHandler.prototype.handleTimeout;
     await runHook(handler, 'start', world.env);
     return {
-      handler,
+      handler: typeof handler.handleTimeout === 'function' ? handler : new WithDefaults(handler),
       async destroy(): Promise<void> {
         await runHook(handler, 'stop', world.env);
         handler.release?.();
@@ -32,3 +32,17 @@ export const handlerModel: AppModel = {
     };
   },
 };
+
+/** A plain object will do as a handler, with the defaults for what it leaves out. */
+class WithDefaults extends AbstractRequestHandler {
+  readonly #app: Pick<RequestHandler, 'handleRequest'>;
+
+  constructor(app: Pick<RequestHandler, 'handleRequest'>) {
+    super();
+    this.#app = app;
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    return this.#app.handleRequest(request, responseHandler);
+  }
+}
