@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import type { Message, TransformOptions, TransformResult } from 'esbuild';
+import { BlockingCompiler } from './blocking-compiler.ts';
 import { foldersUpFrom, isFile, readSource } from './resolver.ts';
 
 /** The compiler is a process of its own, which is ended when it has had no work for this long. */
@@ -16,6 +17,9 @@ const DISGUISE = '~+~-~';
 const STATIC_IMPORT = /^((?:var \S+ = (?:__toESM\d*\()?|__reExport\d*\(\S+, )?)require\(("(?:[^"\\]|\\.)*")\)/gm;
 const DYNAMIC_IMPORT = /Promise\.resolve\(\)\.then\(\(\) => (?:\/\* @__PURE__ \*\/ )?__toESM\d*\(require\(/g;
 
+/** The compiled form needs these variables, but the source of an ES module must not find them. */
+const NOT_IN_ESM = { require: 'globalThis.require', module: 'globalThis.module', exports: 'globalThis.exports' };
+
 /** The body of a module's function. It may use `__hotberth.meta`, `.import()` and `.load()`. */
 export interface Compiled {
   code: string;
@@ -24,13 +28,16 @@ export interface Compiled {
 }
 
 let esbuild: typeof import('esbuild') | undefined;
+let blocking: BlockingCompiler | undefined;
 let idle: NodeJS.Timeout | undefined;
 let running = 0;
 
 /** For `require`: the module must not await at its top level. */
-export function compileNow(source: string, file: string): Compiled {
+export function compileNow(source: string, file: string, isEsm: boolean): Compiled {
+  stopWhenIdle();
+  blocking ??= new BlockingCompiler();
   try {
-    return finish(compiler().transformSync(source, optionsFor(file)));
+    return finish(blocking.transform(source, optionsFor(file, isEsm)));
   } catch (error) {
     throw asSyntaxError(error, file);
   }
@@ -38,7 +45,7 @@ export function compileNow(source: string, file: string): Compiled {
 
 /** For `import`: the body of an async function, which awaits each static import in turn. */
 export async function compileForImport(source: string, file: string): Promise<Compiled> {
-  const options = optionsFor(file);
+  const options = optionsFor(file, true);
   running++;
   try {
     const result = await compiler()
@@ -58,7 +65,9 @@ export async function compileForImport(source: string, file: string): Promise<Co
 
 /** Ends the compiler's process now. The next module that needs it starts another. */
 export async function stopCompiler(): Promise<void> {
-  await esbuild?.stop();
+  const stopping = [esbuild?.stop(), blocking?.stop()];
+  blocking = undefined;
+  await Promise.all(stopping);
 }
 
 async function compileAwaiting(source: string, options: TransformOptions): Promise<TransformResult> {
@@ -76,7 +85,7 @@ function finish({ code, map }: TransformResult): Compiled {
   return { code: code.replace(DYNAMIC_IMPORT, 'Promise.resolve().then(() => (__hotberth.import('), map };
 }
 
-function optionsFor(file: string): TransformOptions {
+function optionsFor(file: string, isEsm: boolean): TransformOptions {
   const isTypeScript = /\.[cm]?tsx?$/.test(file);
   const tsconfig = isTypeScript
     ? foldersUpFrom(dirname(file))
@@ -86,9 +95,11 @@ function optionsFor(file: string): TransformOptions {
   return {
     loader: file.endsWith('.tsx') ? 'tsx' : isTypeScript ? 'ts' : 'js',
     format: 'cjs',
+    // Only for Node does esbuild rename an app's own `module` and `exports`.
+    platform: 'node',
     target: `node${process.versions.node}`,
     supported: { 'dynamic-import': false, 'template-literal': false },
-    define: { 'import.meta': '__hotberth.meta' },
+    define: { 'import.meta': '__hotberth.meta', ...(isEsm ? NOT_IN_ESM : {}) },
     tsconfigRaw: tsconfig && readSource(tsconfig),
     sourcemap: true,
     sourcesContent: false,
@@ -99,9 +110,13 @@ function optionsFor(file: string): TransformOptions {
 
 function compiler(): typeof import('esbuild') {
   esbuild ??= createRequire(import.meta.url)('esbuild') as typeof import('esbuild');
-  idle ??= setTimeout(() => (running > 0 ? idle?.refresh() : void esbuild?.stop()), IDLE_AFTER).unref();
-  idle.refresh();
+  stopWhenIdle();
   return esbuild;
+}
+
+function stopWhenIdle(): void {
+  idle ??= setTimeout(() => (running > 0 ? idle?.refresh() : void stopCompiler()), IDLE_AFTER).unref();
+  idle.refresh();
 }
 
 function firstMessage(error: unknown): Message | undefined {

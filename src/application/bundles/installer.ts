@@ -68,6 +68,8 @@ export class Installer implements BundleInstaller {
       await this.stop(own);
       throw error;
     }
+    // It goes after whatever its activator has started, and so is stopped before that.
+    if (this.#toRun.delete(own)) this.#toRun.add(own);
   }
 
   async stop(bundle: Bundle): Promise<void> {
@@ -101,13 +103,14 @@ export class Installer implements BundleInstaller {
     await this.uninstall(bundle);
   }
 
-  /** Stops and uninstalls every bundle, newest first. */
+  /** Stops and uninstalls every bundle, the last started first. */
   async close(): Promise<void> {
     this.#isClosed = true;
+    const running = withPreinstalls(this.#toRun).reverse();
     this.#toKeep.clear();
     this.#toRun.clear();
     // Every bundle stops before any privileged activator does, since these started first.
-    for (const bundle of this.installed.reverse()) await bundle.stop();
+    for (const bundle of running) await bundle.stop();
     await this.#sweep();
   }
 

@@ -9,7 +9,8 @@ import { mapStackTraces, type SourceMaps } from './source-maps.ts';
 /** An `import(` that is not in a comment, where type annotations have many. */
 const CALLS_IMPORT = /^(?![ \t]*(?:\/\/|\/?\*))(?:(?!\/\*).)*?(?<![.\w$])import\(/m;
 const NEEDS_ESM = /^(?:import|export)\b|\bimport\.meta\b|\bawait\b/m;
-const PARAMETERS = 'exports, require, module, __filename, __dirname, __hotberth';
+const ESM_PARAMETERS = 'exports, require, module, __hotberth';
+const CJS_PARAMETERS = `${ESM_PARAMETERS}, __filename, __dirname`;
 
 /** Serves as the `module` that a CommonJS file sees. */
 interface ModuleRecord {
@@ -97,7 +98,7 @@ export class ModuleGraph {
         const source = readSource(id);
         const isEsm = this.#isEsm(id, source);
         const needsCompiling = isEsm || /\.[cm]?tsx?$/.test(id) || CALLS_IMPORT.test(source);
-        this.#run(module, needsCompiling ? compileNow(source, id) : { code: source, map: '' }, isEsm, false);
+        this.#run(module, needsCompiling ? compileNow(source, id, isEsm) : { code: source, map: '' }, isEsm, false);
       }
     } catch (error) {
       delete this.#cache[id];
@@ -144,7 +145,7 @@ export class ModuleGraph {
         filename,
         dirname: path,
         main: filename === this.#mainFile,
-        resolve: (specifier: string): string => pathToFileURL(resolve(specifier)).href,
+        resolve: (specifier: string): string => asUrl(resolve(specifier)),
       },
       load: (specifier: string): Promise<void> => this.#import(resolve(specifier), filename),
       import: (specifier: string): Promise<unknown> => {
@@ -157,9 +158,10 @@ export class ModuleGraph {
     const require = isEsm
       ? (specifier: string): unknown => this.#namespaceOf(resolve(specifier), filename)
       : module.require;
-    const head = `${isAsync ? 'async ' : ''}function (${PARAMETERS}) {${isEsm ? '"use strict";' : ''}`;
+    const signature = isEsm ? `(${ESM_PARAMETERS}) {"use strict";` : `(${CJS_PARAMETERS}) {`;
+    const head = `${isAsync ? 'async ' : ''}function ${signature}`;
     const body = this.#globals.compile(head, code.replace(/^#!/, '//'), filename);
-    return body.call(isEsm ? undefined : module.exports, module.exports, require, module, filename, path, hooks);
+    return body.call(isEsm ? undefined : module.exports, module.exports, require, module, hooks, filename, path);
   }
 
   /** What `import * as` gives. For CommonJS that is its properties, with the whole as the default. */
@@ -210,6 +212,10 @@ export function nativeAddonRefused(file: string): HotberthError {
     'UNSUPPORTED_OPERATION',
     `${file} is a native addon, which can never be unloaded and so cannot run inline. Use "isolation": "process".`,
   );
+}
+
+function asUrl(id: string): string {
+  return id.startsWith('/') ? pathToFileURL(id).href : id;
 }
 
 function parsesAsCommonJs(source: string): boolean {

@@ -1,7 +1,7 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type Package, exports as resolveExports, imports as resolveImports } from 'resolve.exports';
 
 export type ImportKind = 'import' | 'require';
@@ -20,7 +20,9 @@ export class Resolver {
   /** A real path, or `node:NAME` for a built-in module. */
   resolve(specifier: string, from: string, kind: ImportKind): string {
     if (isBuiltin(specifier)) return specifier.startsWith('node:') ? specifier : `node:${specifier}`;
-    const found = this.#find(specifier, dirname(from), kind);
+    // To `import`, a relative path is a URL, with escapes and perhaps a query.
+    const isUrl = kind === 'import' && /^\.\.?\/.*[%?#]/.test(specifier);
+    const found = this.#find(isUrl ? new URL(specifier, pathToFileURL(from)).href : specifier, dirname(from), kind);
     if (found !== null) return isBuiltin(found) ? this.resolve(found, from, kind) : realpathSync.native(found);
     const code = kind === 'import' ? 'ERR_MODULE_NOT_FOUND' : 'MODULE_NOT_FOUND';
     throw Object.assign(new Error(`Cannot find module '${specifier}' from ${from}`), { code });
@@ -45,7 +47,10 @@ export class Resolver {
     const conditions = { require: kind === 'require', conditions: ['module-sync'] };
     const scope = this.scopeOf(folder);
     if (specifier.startsWith('#')) {
-      const [target] = (scope && resolveImports(scope.json, specifier, conditions)) || [];
+      const [target] = coded(
+        'ERR_PACKAGE_IMPORT_NOT_DEFINED',
+        () => scope && resolveImports(scope.json, specifier, conditions),
+      );
       return scope && target ? (isBuiltin(target) ? target : this.#find(target, scope.folder, kind)) : null;
     }
     const [, name = specifier, subpath = ''] = /^((?:@[^/]+\/)?[^/]+)(\/.*)?$/.exec(specifier) ?? [];
@@ -113,10 +118,15 @@ export function isFile(path: string): boolean {
 }
 
 function exportedBy(json: Package, subpath: string, conditions: object): readonly string[] {
+  return coded('ERR_PACKAGE_PATH_NOT_EXPORTED', () => resolveExports(json, subpath, conditions));
+}
+
+/** Libraries tell an optional dependency from a broken one by Node's error codes. */
+function coded(code: string, lookUp: () => unknown): readonly string[] {
   try {
-    return resolveExports(json, subpath, conditions) ?? [];
+    return (lookUp() ?? []) as string[];
   } catch (error) {
-    throw Object.assign(error as Error, { code: 'ERR_PACKAGE_PATH_NOT_EXPORTED' });
+    throw Object.assign(error as Error, { code });
   }
 }
 
