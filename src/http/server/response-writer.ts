@@ -17,6 +17,9 @@ const NOTHING = new Uint8Array(0);
 
 type Completion = CompletionHandler | null | undefined;
 
+/** What `flushHeaders` calls, but on Node 20 without the encoding, which garbles header bytes beyond ASCII. */
+type Flushable = ServerResponse & { _send(data: string, encoding: string): void };
+
 export interface WriterOwner {
   readonly isOnLastResponse: boolean;
   /** The response is written, or never will be. */
@@ -103,7 +106,7 @@ export class ResponseWriter implements ContentChannel {
     writer.#held = NOTHING;
     writer.#heldCompletion = null;
     writer.#state = 'streaming';
-    if (chunk.length === 0 || !writer.#hasContent) writer.#target.flushHeaders();
+    if (chunk.length === 0 || !writer.#hasContent) (writer.#target as Flushable)._send('', 'latin1');
     writer.#stream(chunk, completion);
   }
 
