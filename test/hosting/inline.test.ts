@@ -80,9 +80,14 @@ describe('an inline app', () => {
     for (const name of ['a', 'b']) expect(await host.json(`/${name}`)).toEqual(Array(5).fill(name));
   });
 
-  test('cannot change the folder of the process', async ({ host }) => {
-    const { stderr } = await host.tryDeploy(inline('app', { load: 'process.chdir("..")' }));
-    expect(stderr).toMatch(/process\.chdir\(\).*"isolation": "process"/);
+  test('can neither move nor fork the host', async ({ host }) => {
+    for (const load of [
+      'process.chdir("..")',
+      'import cluster from "node:cluster"; if (cluster.isPrimary) cluster.fork()',
+    ]) {
+      const { stderr } = await host.tryDeploy(inline('app', { load }));
+      expect(stderr).toMatch(/cannot call .*"isolation": "process"/);
+    }
   });
 
   test('gives its folder and environment to child processes and workers, which end with it', async ({

@@ -45,9 +45,6 @@ export function createProcessView({ env, argv, directory, write, require, exit }
   }
   Reflect.apply(EventEmitter, view, []);
 
-  const refuse = (call: string) => (): never => {
-    throw new HotberthError('UNSUPPORTED_OPERATION', `An inline app cannot call ${call}. Use "isolation": "process".`);
-  };
   const own: Record<string, unknown> = {
     ...Object.fromEntries(REFUSED.filter((name) => name in process).map((name) => [name, refuse(`process.${name}()`)])),
     env: new Proxy({ ...env }, { set: (variables, name, value) => Reflect.set(variables, name, `${value}`) }),
@@ -78,4 +75,10 @@ export function createProcessView({ env, argv, directory, write, require, exit }
     Object.defineProperty(view, name, { value, writable: true, enumerable: true, configurable: true });
   }
   return view;
+}
+
+export function refuse(call: string): () => never {
+  return () => {
+    throw new HotberthError('UNSUPPORTED_OPERATION', `An inline app cannot call ${call}. Use "isolation": "process".`);
+  };
 }

@@ -1,6 +1,7 @@
 import { isAbsolute, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { type Callable, type Members, overlay } from '../../application/bundles/builtins.ts';
+import { refuse } from './process-view.ts';
 import { divertedOutput } from './standard-output.ts';
 
 const TAKES_A_PATH =
@@ -49,6 +50,9 @@ export function inWorkingDirectory(id: string, module: Members, view: NodeJS.Pro
       });
       return overlay(module, { Worker });
     }
+    case 'node:cluster':
+      // It would start copies of the host.
+      return Object.setPrototypeOf(overlay(module, { fork: refuse('fork() of node:cluster') }), module);
     default:
       return undefined;
   }
