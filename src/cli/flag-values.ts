@@ -26,3 +26,9 @@ export function nonEmpty(text: string): string {
   if (text === '') throw new InvalidArgumentError('It is empty.');
   return text;
 }
+
+export function percentage(text: string): number {
+  const value = /^\d+(\.\d{1,2})?%?$/.test(text) ? Number.parseFloat(text) : 0;
+  if (value > 0 && value <= 100) return value;
+  throw new InvalidArgumentError('Expected a percentage from 0.01 to 100.');
+}

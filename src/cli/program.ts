@@ -1,17 +1,26 @@
 import { createRequire } from 'node:module';
-import { Argument, Command } from 'commander';
+import { Argument, Command, Option } from 'commander';
 import { checkAppName } from '../application/manifest/app-name.ts';
 import { parseDuration } from '../application/manifest/quantity.ts';
 import { DEFAULT_LOG_LINES, MAX_LOG_LINES } from '../host/admin/protocol.ts';
-import type { HistoryEntry, Status } from '../host/api.ts';
+import type { DeployOptions, HistoryEntry, Status } from '../host/api.ts';
 import { AdminClient } from './client.ts';
 import { makeChange, showLogs, stopHost } from './commands.ts';
 import { type DeployFlags, deploySpecs, withDeployFlags } from './deploy-flags.ts';
-import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
+import { nonEmpty, percentage, repeated, usage, wholeNumber } from './flag-values.ts';
 import type { Terminal } from './terminal.ts';
 import { historyView, statusView } from './views.ts';
 
 const MAX_KEPT_GENERATIONS = 1000;
+
+const APP_COMMANDS = [
+  ['promote', "make an app's canary or standby its stable release", 'Those deployed with it are promoted too.'],
+  ['abort', "withdraw an app's canary or standby", 'Those deployed with it are withdrawn too.'],
+  ['pause', "answer an app's new requests with 503", 'It keeps running, and stays paused until it is resumed.'],
+  ['resume', "let a paused app's requests through again", 'Its resume hooks run first.'],
+  ['restart', "replace an app's processes", 'No request is lost, no new code is read, and no generation is made.'],
+  ['remove', 'take an app out of service', 'Its requests may finish, and a rollback brings it back.'],
+] as const;
 
 const EPILOGUE = `
 Examples:
@@ -46,6 +55,7 @@ export function createProgram(terminal: Terminal): Command {
     .option('--port <port>', 'the port to serve on; 0 picks a free one', wholeNumber(0, 65_535), 8080)
     .option('--host <address>', 'the address to listen on; 0.0.0.0 for all', nonEmpty, '127.0.0.1')
     .option('--idle-timeout <duration>', 'how long an idle connection stays open (default: 75s)', usage(parseDuration))
+    .option('--config <file>', 'modules, settings and grants: a JSON file, or a subclass of Executive', nonEmpty)
     .option('--keep <count>', 'generations to keep for rollback (default: 10)', wholeNumber(1, MAX_KEPT_GENERATIONS));
   withDeployFlags(serve).action(async (folders: string[]) => {
     await (await import('./serve.ts')).serve(terminal, folders, serve.optsWithGlobals());
@@ -55,9 +65,22 @@ export function createProgram(terminal: Terminal): Command {
     .summary('deploy apps, all or none')
     .description('Deploy apps as one generation: all or none. What runs now keeps serving until the new is ready.')
     .argument('<app...>', 'folders that each hold a package.json', repeated(nonEmpty))
-    .action(async (folders: string[], flags: DeployFlags) =>
-      change('deploy', { apps: await deploySpecs(folders, flags) }),
-    );
+    .optionsGroup('How it takes over:')
+    .addOption(
+      new Option('--canary <percent>', 'send only this share of clients to it')
+        .argParser(percentage)
+        .conflicts('standby'),
+    )
+    .option('--standby', 'start it beside what runs, for previews only')
+    .option(
+      '--if-generation <number>',
+      'refuse unless this is the active generation',
+      wholeNumber(0, Number.MAX_SAFE_INTEGER),
+    )
+    .action(async (folders: string[], flags: DeployFlags & DeployOptions) => {
+      const { canary, standby, ifGeneration } = flags;
+      await change('deploy', { apps: await deploySpecs(folders, flags), canary, standby, ifGeneration });
+    });
 
   program
     .command('rollback')
@@ -85,19 +108,14 @@ export function createProgram(terminal: Terminal): Command {
     .option('-n, --lines <count>', 'how many past lines to show', wholeNumber(0, MAX_LOG_LINES), DEFAULT_LOG_LINES)
     .action((name: string | undefined, flags: { lines: number }) => showLogs(client(), terminal, name, flags));
 
-  program
-    .command('restart')
-    .summary("replace an app's processes")
-    .description("Replace an app's processes without losing a request. It reads no new code and makes no generation.")
-    .addArgument(appName('<name>', 'the app'))
-    .action((name: string) => change('restart', { name }));
-
-  program
-    .command('remove')
-    .summary('take an app out of service')
-    .description('Take an app out of service, letting its requests finish. A rollback brings it back.')
-    .addArgument(appName('<name>', 'the app'))
-    .action((name: string) => change('remove', { name }));
+  for (const [command, summary, more] of APP_COMMANDS) {
+    program
+      .command(command)
+      .summary(summary)
+      .description(`${summary.replace(/^./, (first) => first.toUpperCase())}. ${more}`)
+      .addArgument(appName('<name>', 'the app'))
+      .action((name: string) => change(command, { name }));
+  }
 
   program
     .command('stop')

@@ -20,6 +20,7 @@ export interface ServeFlags extends DeployFlags {
   host: string;
   idleTimeout?: number;
   keep?: number;
+  config?: string;
 }
 
 /** Runs a host in this process, and ends the process with it. */
@@ -27,13 +28,14 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
   const specs = await deploySpecs(folders, flags);
   const home = resolveHome(flags.home);
   const { startHost } = await import('../host/start-host.ts');
-  const { port, idleTimeout, keep: keepGenerations } = flags;
+  const { port, config, idleTimeout, keep: keepGenerations } = flags;
   const host = await startHost({
     home,
     port,
     host: flags.host,
     idleTimeout,
     keepGenerations,
+    config,
     expectsDeploy: specs.length > 0,
     echo: echoTo(terminal),
   });

@@ -1,4 +1,12 @@
-import type { AppState, AppStatus, ChangeResult, HistoryEntry, ReleaseSummary, Status } from '../host/api.ts';
+import type {
+  AppState,
+  AppStatus,
+  CandidateStatus,
+  ChangeResult,
+  HistoryEntry,
+  ReleaseSummary,
+  Status,
+} from '../host/api.ts';
 import type { LogRecord } from '../host/logs/log-record.ts';
 import { harmless, harmlessLine } from './harmless.ts';
 
@@ -8,21 +16,36 @@ type Cell = string | number | { text: string; style: Style };
 
 const STATE_STYLES: Record<AppState, Style> = { starting: 'yellow', running: 'green', paused: 'yellow', failed: 'red' };
 
-export function statusView({ generation, host, apps, draining, warnings }: Status, paint: Paint): string {
-  const row = (app: AppStatus): Cell[] => [
-    app.name,
+export function statusView({ generation, host, apps, candidates, draining, warnings }: Status, paint: Paint): string {
+  const row = (app: AppStatus | CandidateStatus): Cell[] => [
+    'share' in app ? `${app.name} (${roleOf(app)})` : app.name,
     app.version ?? '-',
     { text: app.state, style: STATE_STYLES[app.state] },
     app.isolation,
     app.pids.join(',') || '-',
-    app.state === 'running' ? since(app.startedAt) : '-',
+    app.startedAt === null ? '-' : since(app.startedAt),
     app.restarts,
     app.inFlight,
+    app.requests,
+    app.errors,
     app.bind.map(shortBinding).join(' ') || '-',
   ];
-  const headings = ['NAME', 'VERSION', 'STATE', 'ISOLATION', 'PIDS', 'UP', 'RESTARTS', 'REQUESTS', 'BINDINGS'];
+  const headings = [
+    'NAME',
+    'VERSION',
+    'STATE',
+    'ISOLATION',
+    'PIDS',
+    'UP',
+    'RESTARTS',
+    'IN FLIGHT',
+    'REQUESTS',
+    '5XX',
+    'BINDINGS',
+  ];
+  const all = [...apps, ...candidates].sort((a, b) => a.name.localeCompare(b.name));
   const notes = [
-    ...apps.flatMap(({ name, state, reason }) => (reason ? [`${name} (${state}): ${harmless(reason)}`] : [])),
+    ...all.flatMap(({ name, state, reason }) => (reason ? [`${name} (${state}): ${harmless(reason)}`] : [])),
     ...draining.flatMap((old) =>
       old.apps.map(
         (app) =>
@@ -34,8 +57,8 @@ export function statusView({ generation, host, apps, draining, warnings }: Statu
   ];
   return [
     `Generation ${generation} at ${host.url} (Hotberth ${host.version}, pid ${host.pid}, up ${since(host.startedAt)})`,
-    apps.length > 0
-      ? table(headings, apps.map(row), paint)
+    all.length > 0
+      ? table(headings, all.map(row), paint)
       : 'No app is deployed. Deploy one with "hotberth deploy FOLDER".',
     ...(notes.length > 0 ? [notes.join('\n')] : []),
   ].join('\n\n');
@@ -43,19 +66,25 @@ export function statusView({ generation, host, apps, draining, warnings }: Statu
 
 export function historyView(history: HistoryEntry[], paint: Paint): string {
   if (history.length === 0) return 'Nothing has been deployed yet.';
-  const rows = history.map(({ generation, active, time, summary, apps }): Cell[] => [
+  const rows = history.map(({ generation, active, time, summary, apps, candidates }): Cell[] => [
     active ? { text: `${generation} (active)`, style: 'green' } : generation,
     localTime(time),
     summary,
-    apps.map(release).join(', ') || '-',
+    [...apps.map(release), ...candidates.map((app) => `${release(app)} (${roleOf(app)})`)].join(', ') || '-',
   ]);
   return table(['GENERATION', 'TIME', 'CHANGE', 'APPS'], rows, paint);
 }
 
-export function changeView({ summary, generation, changed, apps }: ChangeResult, paint: Paint): string {
+export function changeView({ summary, generation, changed, apps, candidates }: ChangeResult, paint: Paint): string {
   const headline = `${harmlessLine(summary).replace(/\.$/, '')} (generation ${generation})`;
   const addresses = apps.flatMap(({ name, url }) => (url ? [harmlessLine(`  ${name}: ${url}`)] : []));
-  return [changed ? paint('green', headline) : headline, ...addresses].join('\n');
+  const previews = candidates.map(({ name, url, previewToken }) =>
+    harmlessLine(`  Preview of ${name}: ${url ?? ''}?hotberth-preview=${previewToken}`),
+  );
+  const next = candidates
+    .slice(0, 1)
+    .map(({ name }) => `Finish with "hotberth promote ${name}" or "hotberth abort ${name}".`);
+  return [changed ? paint('green', headline) : headline, ...addresses, ...previews, ...next].join('\n');
 }
 
 /** Later lines of a message are indented, so that none can pass for a record of its own. */
@@ -74,6 +103,10 @@ function table(headings: string[], rows: Cell[][], paint: Paint): string {
     return typeof cell === 'object' ? paint(cell.style, text) : text;
   };
   return lines.map((line) => line.map(draw).join('  ')).join('\n');
+}
+
+function roleOf({ share }: { share: number }): string {
+  return share > 0 ? `canary ${share}%` : 'standby';
 }
 
 function release({ name, version, bundle }: ReleaseSummary): string {

@@ -24,12 +24,21 @@ export const ERROR_CODES = [
   'CONTENT_CUT',
   'OVERLOADED',
   'APP_UNAVAILABLE',
+  'APP_PAUSED',
+  'CALL_LOOP',
   'UPSTREAM_FAILED',
   // The link to an isolate
   'PEER_DEAD',
   'QUEUE_FULL',
   'LINK_PROTOCOL',
   'NO_HANDLER',
+  // The executive
+  'BAD_CONFIG',
+  'MODULE_FAILED',
+  'SERVICE_EXISTS',
+  'SERVICE_NOT_FOUND',
+  'NOT_GRANTED',
+  'APP_REFUSED',
   // The content store
   'NODE_EXISTS',
   'NODE_NOT_FOUND',
@@ -49,7 +58,10 @@ export const ERROR_CODES = [
   'BINDING_CONFLICT',
   'START_FAILED',
   'APP_NOT_FOUND',
+  'APP_IN_USE',
+  'NO_CANDIDATE',
   'GENERATION_NOT_FOUND',
+  'GENERATION_MOVED',
   // Running a host
   'NO_HOST',
   'BAD_HOME',

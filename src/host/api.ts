@@ -3,8 +3,12 @@ export interface HostApi {
   status(): Status;
   /** Newest first. */
   history(): HistoryEntry[];
-  deploy(apps: readonly DeploySpec[], reporter: Reporter): Promise<ChangeResult>;
+  deploy(apps: readonly DeploySpec[], reporter: Reporter, options?: DeployOptions): Promise<ChangeResult>;
   rollback(target: RollbackTarget, reporter: Reporter): Promise<ChangeResult>;
+  promote(name: string, reporter: Reporter): Promise<ChangeResult>;
+  abort(name: string, reporter: Reporter): Promise<ChangeResult>;
+  pause(name: string): Promise<ChangeResult>;
+  resume(name: string): Promise<ChangeResult>;
   restart(name: string, reporter: Reporter): Promise<ChangeResult>;
   remove(name: string, reporter: Reporter): Promise<ChangeResult>;
 }
@@ -30,6 +34,15 @@ export interface DeploySpec {
   instances?: number;
 }
 
+export interface DeployOptions {
+  /** The percentage of clients that get the new releases, beside the stable ones. */
+  canary?: number;
+  /** Start the new releases beside the stable ones, for previews only. */
+  standby?: boolean;
+  /** Refuse unless this is the active generation. */
+  ifGeneration?: number;
+}
+
 export interface RollbackTarget {
   /** Roll back only this app. */
   name?: string;
@@ -46,6 +59,7 @@ export interface ChangeResult {
   summary: string;
   /** The apps that the change concerned and that now serve. */
   apps: AppStatus[];
+  candidates: CandidateStatus[];
 }
 
 export interface Status {
@@ -53,6 +67,7 @@ export interface Status {
   generation: number;
   host: { pid: number; version: string; url: string; startedAt: string };
   apps: AppStatus[];
+  candidates: CandidateStatus[];
   draining: DrainingStatus[];
   /** What needs a person's attention: a damaged record, files that an app wrote into its release. */
   warnings: string[];
@@ -82,7 +97,17 @@ export interface AppStatus extends ReleaseSummary {
   env: string[];
   inFlight: number;
   restarts: number;
-  startedAt: string;
+  /** Responses since this release was started, and those of them with a status from 500. */
+  requests: number;
+  errors: number;
+  /** When its youngest instance came up; null while none runs. */
+  startedAt: string | null;
+}
+
+/** A canary, or with a share of 0 a standby. */
+export interface CandidateStatus extends AppStatus {
+  share: number;
+  previewToken: string;
 }
 
 /** A generation that was replaced and whose releases are still finishing their requests. */
@@ -94,8 +119,9 @@ export interface DrainingStatus {
 export interface HistoryEntry {
   generation: number;
   time: string;
-  action: 'deploy' | 'rollback' | 'remove';
+  action: 'deploy' | 'rollback' | 'remove' | 'canary' | 'standby' | 'promote' | 'abort';
   summary: string;
   active: boolean;
   apps: ReleaseSummary[];
+  candidates: (ReleaseSummary & { share: number })[];
 }

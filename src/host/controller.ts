@@ -1,54 +1,54 @@
-import { toError } from '../core/errors.ts';
-import type { ChangeResult, DeploySpec, HistoryEntry, HostApi, Reporter, RollbackTarget, Status } from './api.ts';
-import { ChangeQueue } from './change-queue.ts';
-import { Deployer } from './deployer.ts';
-import type { GenerationStore } from './generations/generation-store.ts';
-import { planDeploy } from './generations/intake.ts';
-import { findRelease, planRemoval, planRollback } from './generations/plans.ts';
-import type { ReleaseRecord } from './generations/records.ts';
-import type { Janitor } from './releases/janitor.ts';
-import type { Release, ReleaseContext } from './releases/release.ts';
-import { appStatus, drainingStatus, historyEntry } from './status.ts';
-import type { Switchboard } from './switchboard.ts';
+import { HotberthError } from '../core/errors.ts';
+import { Installer } from '../executive/installer/installer.ts';
+import { Lifecycle } from '../executive/lifecycle/lifecycle.ts';
+import type {
+  ChangeResult,
+  DeployOptions,
+  DeploySpec,
+  HistoryEntry,
+  HostApi,
+  Reporter,
+  RollbackTarget,
+  Status,
+} from './api.ts';
+import type { Changes, HostParts } from './changes.ts';
+import { checkLineup } from './generations/checks.ts';
+import { readArrivals, storeArrival } from './generations/intake.ts';
+import {
+  checkExists,
+  type Plan,
+  planAbort,
+  planDeploy,
+  planPromotion,
+  planRemoval,
+  planRollback,
+} from './generations/plans.ts';
+import { nameOf, type ReleaseRecord } from './generations/records.ts';
+import type { Release } from './releases/release.ts';
+import { appStatus, candidateStatus, drainingStatus, historyEntry } from './status.ts';
 
-export interface ControllerParts {
-  context: ReleaseContext;
-  switchboard: Switchboard;
-  generations: GenerationStore;
-  janitor: Janitor;
-  host: Status['host'];
-}
-
-type Outcome = Pick<ChangeResult, 'changed' | 'summary'> & { concerns: readonly string[] };
-
-/** The host's commands. Each change waits for the one before it, and is followed by a clean-up. */
+/** The host's commands. */
 export class Controller implements HostApi {
-  readonly #parts: ControllerParts;
-  readonly #deployer: Deployer;
-  readonly #queue = new ChangeQueue();
-  #isSweepDue = false;
+  readonly #parts: HostParts;
+  readonly #changes: Changes;
+  readonly #host: Status['host'];
 
-  constructor(parts: ControllerParts) {
+  constructor(parts: HostParts, changes: Changes, host: Status['host']) {
     this.#parts = parts;
-    this.#deployer = new Deployer(parts.switchboard, parts.generations, parts.janitor, parts.context.timer);
-  }
-
-  /** Activates the stored generation at once, and resolves when each of its apps has had a try at starting. */
-  async resume(expectsDeploy: boolean): Promise<void> {
-    const { installed, started } = this.#deployer.resume(expectsDeploy);
-    // Only the install holds up changes: an app that hangs as it starts must not block the deploy that fixes it.
-    void this.#queue.run(() => installed);
-    this.sweep();
-    await started;
+    this.#changes = changes;
+    this.#host = host;
   }
 
   status(): Status {
-    const { switchboard, janitor, host } = this.#parts;
+    const { switchboard, janitor } = this.#parts;
+    const { generation, lineup, running } = switchboard;
+    const host = this.#host;
     return {
-      generation: switchboard.generation,
+      generation,
       host,
-      apps: switchboard.active.map((release) => appStatus(release, host.url)),
-      draining: drainingStatus(switchboard.running.filter((release) => !switchboard.active.includes(release))),
+      apps: lineup.releases.map((release) => appStatus(release, host.url)),
+      candidates: lineup.candidates.map((candidate) => candidateStatus(candidate, host.url)),
+      draining: drainingStatus(running, switchboard),
       warnings: janitor.warnings,
     };
   }
@@ -57,103 +57,111 @@ export class Controller implements HostApi {
     return this.#parts.generations.all.map((record) => historyEntry(record, this.#parts.switchboard.generation));
   }
 
-  deploy(specs: readonly DeploySpec[], reporter: Reporter): Promise<ChangeResult> {
-    const { generations, context } = this.#parts;
-    return this.#change('Deploy', reporter, async () => {
-      const plan = await planDeploy(this.#records, specs, generations.nextNumber, context.installer, reporter);
-      if (await this.#deployer.apply(plan, reporter, plan.sources)) return { ...plan, changed: true };
+  deploy(
+    specs: readonly DeploySpec[],
+    reporter: Reporter,
+    { canary, standby, ifGeneration }: DeployOptions = {},
+  ): Promise<ChangeResult> {
+    const { switchboard, generations, context } = this.#parts;
+    const share = standby ? 0 : (canary ?? null);
+    return this.#changes.make('deploy', reporter, async () => {
+      const { records, generation } = switchboard;
+      if (ifGeneration !== undefined && ifGeneration !== generation) {
+        throw new HotberthError(
+          'GENERATION_MOVED',
+          `The active generation is ${generation}, not ${ifGeneration}. See what has changed with "hotberth history".`,
+        );
+      }
+      const arrivals = await readArrivals(records, specs, generations.nextNumber, reporter);
+      checkLineup(
+        planDeploy(
+          records,
+          arrivals.map(({ release }) => release),
+          share,
+        ),
+      );
+      const stored: ReleaseRecord[] = [];
+      for (const arrival of arrivals)
+        stored.push(await storeArrival(arrival, context.executive.get(Installer.key), reporter));
+      const plan = planDeploy(records, stored, share);
+      const folders = new Map(arrivals.map(({ release, folder }) => [nameOf(release), folder]));
+      if (await this.#changes.apply(plan, reporter, folders)) return this.#result(true, plan.summary, plan.concerns);
       // Whoever deploys an app that is down wants it up, and the deploy may have repaired its files.
-      const down = this.#named(plan.concerns).filter(({ condition }) => condition.state !== 'running');
+      const down = this.#named(plan.concerns).filter(({ condition }) => condition.pids.length === 0);
       if (down.length > 0) return this.#restart(down, reporter);
-      return {
-        ...plan,
-        changed: false,
-        summary: `Nothing changed: ${this.#named(plan.concerns).join(', ')} already running`,
-      };
+      return this.#result(
+        false,
+        `Nothing changed: ${this.#named(plan.concerns).join(', ')} already running`,
+        plan.concerns,
+      );
     });
   }
 
   rollback(target: RollbackTarget, reporter: Reporter): Promise<ChangeResult> {
-    return this.#change('Rollback', reporter, async () => {
-      const plan = planRollback(this.#parts.generations.all, target);
-      const changed = await this.#deployer.apply(plan, reporter);
-      return { ...plan, changed, summary: changed ? plan.summary : 'Nothing changed: that is already running' };
-    });
+    return this.#carryOut('rollback', reporter, () => planRollback(this.#parts.generations.all, target));
+  }
+
+  promote(name: string, reporter: Reporter): Promise<ChangeResult> {
+    return this.#carryOut('promotion', reporter, () => planPromotion(this.#parts.switchboard.records, name));
+  }
+
+  abort(name: string, reporter: Reporter): Promise<ChangeResult> {
+    return this.#carryOut('abort', reporter, () => planAbort(this.#parts.switchboard.records, name));
+  }
+
+  remove(name: string, reporter: Reporter): Promise<ChangeResult> {
+    return this.#carryOut('removal', reporter, () => planRemoval(this.#parts.switchboard.records, name));
   }
 
   restart(name: string, reporter: Reporter): Promise<ChangeResult> {
-    return this.#change('Restart', reporter, () => {
-      findRelease(this.#records, name);
+    return this.#changes.make('restart', reporter, () => {
+      checkExists(this.#parts.switchboard.records, name);
       return this.#restart(this.#named([name]), reporter);
     });
   }
 
-  remove(name: string, reporter: Reporter): Promise<ChangeResult> {
-    return this.#change('Removal', reporter, async () => {
-      const plan = planRemoval(this.#records, name);
-      return { ...plan, changed: await this.#deployer.apply(plan, reporter) };
+  pause(name: string): Promise<ChangeResult> {
+    return this.#setPaused(name, true);
+  }
+
+  resume(name: string): Promise<ChangeResult> {
+    return this.#setPaused(name, false);
+  }
+
+  #carryOut(action: string, reporter: Reporter, planned: () => Plan): Promise<ChangeResult> {
+    return this.#changes.make(action, reporter, async () => {
+      const plan = planned();
+      const changed = await this.#changes.apply(plan, reporter);
+      return this.#result(changed, changed ? plan.summary : 'Nothing changed: that is already running', plan.concerns);
     });
   }
 
-  /** Asks for a clean-up, at a moment when no change is under way. */
-  sweep(): void {
-    if (this.#isSweepDue) return;
-    this.#isSweepDue = true;
-    void this.#queue.run(() => {
-      this.#isSweepDue = false;
-      return this.#parts.janitor.sweep(this.#parts.switchboard.running.map(({ record }) => record));
-    });
+  /** Not through the queue: a pause must not wait behind a slow deploy. */
+  async #setPaused(name: string, isPaused: boolean): Promise<ChangeResult> {
+    checkExists(this.#parts.switchboard.records, name);
+    const changed = await this.#parts.context.executive.get(Lifecycle.key).setPaused(name, isPaused);
+    const unchanged = `Nothing changed: ${name} is ${isPaused ? 'already' : 'not'} paused`;
+    return this.#result(changed, changed ? `${isPaused ? 'Paused' : 'Resumed'} ${name}` : unchanged, [name]);
   }
 
-  shutDown(reason: Error): void {
-    this.#queue.close(reason);
-    this.#deployer.shutDown(reason);
-  }
-
-  /** Resolves when every release has stopped and nothing more will touch the store. */
-  async ended(): Promise<void> {
-    await this.#queue.run(async () => {});
-    await Promise.all(this.#parts.switchboard.running.map(({ stopped }) => stopped));
-    await this.#queue.run(async () => {});
-  }
-
-  get #records(): ReleaseRecord[] {
-    return this.#parts.switchboard.active.map(({ record }) => record);
+  async #restart(releases: readonly Release[], reporter: Reporter): Promise<ChangeResult> {
+    await Promise.all(releases.map((release) => release.start(reporter)));
+    const summary = `Restarted ${releases.join(', ')}`;
+    this.#parts.context.logs.write({ app: null, stream: 'host', message: summary });
+    return this.#result(
+      true,
+      summary,
+      releases.map(({ settings }) => settings.name),
+    );
   }
 
   #named(names: readonly string[]): Release[] {
     return this.#parts.switchboard.active.filter(({ settings }) => names.includes(settings.name));
   }
 
-  async #restart(releases: readonly Release[], reporter: Reporter): Promise<Outcome> {
-    await this.#deployer.restart(releases, reporter);
-    return {
-      changed: true,
-      summary: `Restarted ${releases.join(', ')}`,
-      concerns: releases.map((r) => r.settings.name),
-    };
-  }
-
-  #change(what: string, reporter: Reporter, work: () => Promise<Outcome>): Promise<ChangeResult> {
-    const { switchboard, context, host } = this.#parts;
-    const log = (message: string): void => context.logs.write({ app: null, stream: 'host', message });
-    return this.#queue.change(reporter, async () => {
-      try {
-        const { changed, summary, concerns } = await work();
-        const { generation } = switchboard;
-        if (changed) log(`${summary} (generation ${generation})`);
-        return {
-          generation,
-          changed,
-          summary,
-          apps: this.#named(concerns).map((release) => appStatus(release, host.url)),
-        };
-      } catch (error) {
-        log(`${what} failed, and nothing was changed. ${toError(error).message}`);
-        throw error;
-      } finally {
-        this.sweep();
-      }
-    });
+  #result(changed: boolean, summary: string, concerns: readonly string[]): ChangeResult {
+    const { generation, apps, candidates } = this.status();
+    const isConcerned = ({ name }: { name: string }): boolean => concerns.includes(name);
+    return { generation, changed, summary, apps: apps.filter(isConcerned), candidates: candidates.filter(isConcerned) };
   }
 }

@@ -3,23 +3,22 @@ import { join } from 'node:path';
 import { type Application, ContainerActivator } from '../application/application.ts';
 import type { Injector } from '../application/injector.ts';
 import { CurrentContainer } from '../core/container/container.ts';
-import { codeOf, HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/errors.ts';
 import { Key } from '../core/key.ts';
 import { onFault } from '../core/report.ts';
 import { Timer } from '../core/timer.ts';
+import { Events } from '../executive/events/events.ts';
 import { Installer } from '../executive/installer/installer.ts';
-import { InlineApp } from '../executive/isolates/inline-app.ts';
-import { IsolateProxy } from '../executive/isolates/isolate-proxy.ts';
-import { Reaper } from '../executive/isolates/reaper.ts';
+import { StoreKey } from '../executive/store-module.ts';
 import { HttpServer } from '../http/server/http-server.ts';
-import { FileStore, type Store } from '../store/index.ts';
 import { AdminServer } from './admin/server.ts';
+import { Changes } from './changes.ts';
+import { createExecutive } from './configure.ts';
 import { Controller } from './controller.ts';
 import { GenerationStore } from './generations/generation-store.ts';
 import { adminSocketPath, prepareHome } from './home.ts';
 import { LogBook, type LogListener } from './logs/log-book.ts';
 import { Janitor } from './releases/janitor.ts';
-import type { ReleaseContext } from './releases/release.ts';
 import { Switchboard } from './switchboard.ts';
 
 export interface HostOptions {
@@ -28,6 +27,8 @@ export interface HostOptions {
   host: string;
   idleTimeout?: number | undefined;
   keepGenerations?: number | undefined;
+  /** The path of the executive's configuration. */
+  config?: string | undefined;
   /** A deploy follows at once. */
   expectsDeploy?: boolean;
   /** Hears every log line. */
@@ -51,7 +52,7 @@ export class Host implements Application {
   /** What `destroy` has to undo, last first. */
   readonly #undo: (() => unknown)[] = [];
   #admin: AdminServer | null = null;
-  #running: { server: HttpServer; controller: Controller; log(message: string): void } | null = null;
+  #running: { server: HttpServer; changes: Changes; controller: Controller; log(message: string): void } | null = null;
   #drained: Promise<void> = Promise.resolve();
   #resumed: Promise<void> = Promise.resolve();
 
@@ -75,41 +76,38 @@ export class Host implements Application {
     const { home, port, host, idleTimeout, echo, stop, keepGenerations = DEFAULT_KEEP } = this.#options;
     const timer = this.#timer;
     await prepareHome(home);
-    const store = await openStore(home);
-    this.#undo.push(() => store.close());
-    const generations = new GenerationStore(store);
-    await generations.load();
-
     const logs = new LogBook(join(home, 'logs'), { echo });
     const log = (message: string): void => logs.write({ app: null, stream: 'host', message });
-    this.#undo.push(() => logs.close());
+    const executive = await createExecutive(this.#options.config, { home, timer });
+    await executive.start();
     this.#undo.push(
+      () => logs.close(),
       onFault((message, error) => log(error ? `${message}\n${(error as Error).stack ?? error}` : message)),
     );
-    const installer = new Installer(store, { home, timer });
-    this.#undo.push(() => installer.close());
-    const janitor = new Janitor(installer, generations, logs, keepGenerations);
+    this.#undo.push(() => executive.stop());
+    for (const type of ['paused', 'resumed'] as const)
+      executive.get(Events.key).on(type, ({ app }) => log(`${app} is ${type}`));
+
+    const generations = new GenerationStore(executive.get(StoreKey));
+    await generations.load();
+    const janitor = new Janitor(executive.get(Installer.key), generations, logs, keepGenerations);
     for (const warning of janitor.warnings) log(warning);
 
-    const server = new HttpServer(this.#injector.get(CurrentContainer), { port, host, idleTimeout });
+    const current = this.#injector.get(CurrentContainer);
+    const server = new HttpServer(current, { port, host, idleTimeout });
     this.#undo.push(() => server.release());
     await server.start();
 
-    const reaper = new Reaper();
-    const context: ReleaseContext = {
-      ...{ home, port: server.port, timer, logs, installer },
-      createApp: (app, { isolation }, listener) =>
-        isolation === 'inline' ? new InlineApp(app, listener, timer) : new IsolateProxy(app, listener, reaper, timer),
-    };
-    const switchboard = new Switchboard(this.#injector.get(ContainerActivator), server, context, () =>
-      controller.sweep(),
-    );
+    const context = { executive, current, logs, port: server.port };
+    const switchboard = new Switchboard(this.#injector.get(ContainerActivator), [server], context);
+    const parts = { context, switchboard, generations, janitor };
+    const changes = new Changes(parts);
     const { version } = createRequire(import.meta.url)('../../package.json');
     const about = { pid: process.pid, version, url: server.url, startedAt: new Date(timer.now()).toISOString() };
-    const controller: Controller = new Controller({ context, switchboard, generations, janitor, host: about });
-    this.#running = { server, controller, log };
+    const controller = new Controller(parts, changes, about);
+    this.#running = { server, changes, controller, log };
     if (generations.all[0]) log(`Resuming generation ${generations.all[0].number}`);
-    this.#resumed = controller.resume(this.#options.expectsDeploy === true);
+    this.#resumed = changes.resume(this.#options.expectsDeploy === true);
     try {
       this.#admin = await AdminServer.listen({ socketPath: adminSocketPath(home), api: controller, logs, stop });
     } catch (error) {
@@ -120,14 +118,14 @@ export class Host implements Application {
 
   stop(): void {
     if (this.#running === null) return;
-    const { server, controller, log } = this.#running;
+    const { server, changes, controller, log } = this.#running;
     const inFlight = controller.status().apps.reduce((sum, app) => sum + app.inFlight, 0);
     log(
       inFlight > 0 ? `Stopping when ${inFlight} request(s) have finished. Press Ctrl-C again to cut them.` : 'Stopping',
     );
     const closed = server.close();
-    controller.shutDown(new HotberthError('HOST_STOPPING', 'The host is stopping. Try again when it is back.'));
-    this.#drained = controller.ended().then(async () => {
+    changes.shutDown();
+    this.#drained = changes.ended().then(async () => {
       const unschedule = this.#timer.schedule(LAST_WORDS, () => void server.abort());
       await closed;
       unschedule();
@@ -144,18 +142,5 @@ export class Host implements Application {
     for (const undo of this.#undo.splice(0).reverse()) await undo();
     // Last: it tells whoever asked for the stop that the home is free.
     await this.#admin?.close();
-  }
-}
-
-async function openStore(home: string): Promise<Store> {
-  try {
-    return await FileStore.open(join(home, 'store'));
-  } catch (cause) {
-    if (codeOf(cause) !== 'STORE_LOCKED') throw cause;
-    const remedy = 'Deploy into it, end it with "hotberth stop", or give this one another --home.';
-    throw new HotberthError(
-      'STORE_LOCKED',
-      `A host is already running on ${home}. ${remedy} (${(cause as Error).message})`,
-    );
   }
 }

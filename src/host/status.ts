@@ -1,38 +1,61 @@
 import { UriPattern } from '../core/binding/uri-pattern.ts';
-import type { AppStatus, DrainingStatus, HistoryEntry } from './api.ts';
-import { type GenerationRecord, summarise } from './generations/records.ts';
+import type { AppStatus, CandidateStatus, DrainingStatus, HistoryEntry } from './api.ts';
+import { type Candidate, type GenerationRecord, summarise } from './generations/records.ts';
 import type { Release } from './releases/release.ts';
 
-export function appStatus({ record, settings, condition, startedAt }: Release, hostUrl: string): AppStatus {
+export function appStatus({ record, settings, condition, tally }: Release, hostUrl: string): AppStatus {
+  const { state, reason, model, pids, inFlight, restarts, since } = condition;
   return {
     ...summarise(record),
-    ...condition,
+    ...{ state, reason, model, pids, inFlight, restarts },
     isolation: settings.isolation,
     bind: settings.bind,
     url: settings.bind.flatMap((pattern) => addressOf(new UriPattern(pattern), hostUrl) ?? [])[0] ?? null,
     env: Object.keys(settings.env).sort(),
-    startedAt: new Date(startedAt).toISOString(),
+    requests: tally.requests,
+    errors: tally.errors,
+    startedAt: since === null ? null : new Date(since).toISOString(),
   };
 }
 
-export function drainingStatus(releases: readonly Release[]): DrainingStatus[] {
-  const byGeneration = new Map<number, DrainingStatus>();
-  for (const { record, phase, condition } of releases) {
-    if (phase.name === 'live' || phase.generation === null) continue;
-    const { generation } = phase;
-    const entry = byGeneration.get(generation) ?? { generation, apps: [] };
-    const { pids, inFlight } = condition;
-    entry.apps.push({ ...summarise(record), pids, inFlight, deadline: new Date(phase.deadline).toISOString() });
-    byGeneration.set(generation, entry);
+export function candidateStatus({ release, share, token }: Candidate<Release>, hostUrl: string): CandidateStatus {
+  return { ...appStatus(release, hostUrl), share, previewToken: token };
+}
+
+/** Retired releases, and the copies of active ones that a restart has replaced. */
+export function drainingStatus(
+  releases: readonly Release[],
+  active: { generation: number; active: Release[] },
+): DrainingStatus[] {
+  const byGeneration = new Map<number, DrainingStatus['apps']>();
+  const add = (generation: number, release: Release, pids: number[], inFlight: number, deadline: number): void => {
+    const app = { ...summarise(release.record), pids, inFlight, deadline: new Date(deadline).toISOString() };
+    byGeneration.set(generation, [...(byGeneration.get(generation) ?? []), app]);
+  };
+  const serving = new Set(active.active);
+  for (const release of releases) {
+    const { phase, condition } = release;
+    if (serving.has(release)) {
+      for (const { pid, inFlight, deadline } of condition.leaving)
+        add(active.generation, release, [pid], inFlight, deadline);
+    } else if ('generation' in phase && phase.generation !== null) {
+      add(phase.generation, release, condition.pids, condition.inFlight, phase.deadline);
+    }
   }
-  return [...byGeneration.values()].sort((a, b) => a.generation - b.generation);
+  return [...byGeneration]
+    .map(([generation, apps]) => ({ generation, apps }))
+    .sort((a, b) => a.generation - b.generation);
 }
 
 export function historyEntry(
-  { number, time, action, summary, releases }: GenerationRecord,
+  { number, time, action, summary, releases, candidates }: GenerationRecord,
   active: number,
 ): HistoryEntry {
-  return { generation: number, time, action, summary, active: number === active, apps: releases.map(summarise) };
+  return {
+    ...{ generation: number, time, action, summary, active: number === active },
+    apps: releases.map(summarise),
+    candidates: candidates.map(({ release, share }) => ({ ...summarise(release), share })),
+  };
 }
 
 function addressOf({ host, path }: UriPattern, hostUrl: string): string | null {

@@ -1,34 +1,50 @@
 import type { ContainerActivator } from '../application/application.ts';
+import { BindingRepository } from '../core/binding/binding-repository.ts';
+import { BindingSetSelector, type CurrentContainer } from '../core/container/container.ts';
+import { FixedContainer } from '../core/container/fixed-container.ts';
+import type { RequestHandler } from '../core/handler.ts';
 import type { ServerProvider } from '../core/provider.ts';
-import type { ReleaseRecord } from './generations/records.ts';
+import { Foreground, type Window } from '../executive/foreground/foreground.ts';
+import { internalHost } from '../link/protocol.ts';
+import { type Lineup, mapLineup, membersOf, NOTHING, type ReleaseRecord } from './generations/records.ts';
 import { Release, type ReleaseContext } from './releases/release.ts';
+import { InternalRoute, StickyRoute } from './traffic/routes.ts';
 
 /** Knows every release that runs, and which of them take the traffic. */
 export class Switchboard {
+  /** Hears that a release has stopped. */
+  onStopped: () => void = () => {};
   readonly #activator: ContainerActivator;
-  readonly #server: ServerProvider;
+  readonly #servers: readonly ServerProvider[];
   readonly #context: ReleaseContext;
-  readonly #onStopped: () => void;
   readonly #running = new Set<Release>();
-  #active: readonly Release[] = [];
+  #lineup: Lineup<Release> = NOTHING;
   #generation = 0;
 
-  constructor(activator: ContainerActivator, server: ServerProvider, context: ReleaseContext, onStopped: () => void) {
+  constructor(activator: ContainerActivator, servers: readonly ServerProvider[], context: ReleaseContext) {
     this.#activator = activator;
-    this.#server = server;
+    this.#servers = servers;
     this.#context = context;
-    this.#onStopped = onStopped;
   }
 
   get generation(): number {
     return this.#generation;
   }
 
-  get active(): readonly Release[] {
-    return this.#active;
+  get lineup(): Lineup<Release> {
+    return this.#lineup;
   }
 
-  /** Starting, active, draining and stopping alike. */
+  get records(): Lineup {
+    return mapLineup(this.#lineup, ({ record }) => record);
+  }
+
+  /** Those of the active generation, stable ones first. */
+  get active(): Release[] {
+    return membersOf(this.#lineup);
+  }
+
+  /** Preparing, serving, draining and stopping alike. */
   get running(): Release[] {
     return [...this.#running];
   }
@@ -38,29 +54,60 @@ export class Switchboard {
     this.#running.add(release);
     void release.stopped.then(() => {
       this.#running.delete(release);
-      this.#onStopped();
+      this.onStopped();
     });
     return release;
   }
 
-  /** From the next request on, `releases` serve. Those that they replace drain. */
-  activate(generation: number, releases: readonly Release[]): void {
+  /** A place where releases that are not active yet can call each other. Candidates stand in for their stable ones. */
+  rehearse(lineup: Lineup<Release>): CurrentContainer {
+    const bindings = new BindingRepository<RequestHandler>();
+    this.#bindInternal(bindings, [
+      ...new Map(membersOf(lineup).map((release) => [release.settings.name, release])).values(),
+    ]);
+    return new FixedContainer(this.#context.executive.timer, bindings.activate());
+  }
+
+  /** From the next request on, `lineup` serves. The releases that it replaces drain. */
+  activate(generation: number, lineup: Lineup<Release>): void {
+    const windowOf = (release: Release): Window<Release> => ({ app: release.settings.name, content: release });
+    const background = lineup.candidates.map(({ release, share, token }) => ({ ...windowOf(release), share, token }));
+    const arrangement = this.#context.executive.get(Foreground).arrange(lineup.releases.map(windowOf), background);
     const builder = this.#activator.newContainerBuilder();
-    builder.serverProviders().install(this.#server);
-    for (const release of releases) {
-      for (const pattern of release.settings.bind) builder.serverBindings().bind(pattern, release);
+    builder.serverProviders().install(...this.#servers);
+    builder.modules().install((binder) => binder.value(BindingSetSelector, arrangement.selector));
+    for (const [name, releases] of arrangement.sets) {
+      const bindings = builder.serverBindings(name);
+      for (const release of releases) {
+        const handler = background.length > 0 ? new StickyRoute(release, arrangement) : release;
+        for (const pattern of release.settings.bind) bindings.bind(pattern, handler);
+      }
+      this.#bindInternal(builder.clientBindings(name), releases);
     }
     this.#activator.activateContainer(builder);
-    for (const release of this.#active) if (!releases.includes(release)) release.retire(this.#generation);
-    this.#active = releases;
+
+    const members = new Set(membersOf(lineup));
+    for (const release of members) release.serve(lineup.releases.includes(release));
+    for (const release of this.active) if (!members.has(release)) release.retire(this.#generation);
+    this.#lineup = lineup;
     this.#generation = generation;
   }
 
   /** The active releases drain, and those that are still starting are given up. */
   shutDown(reason: Error): void {
     for (const release of this.#running) {
-      if (this.#active.includes(release)) release.retire(this.#generation);
-      else if (release.phase.name === 'live') void release.stop(reason);
+      if (release.phase.name === 'preparing') void release.stop(reason);
+      else release.retire(this.#generation);
+    }
+  }
+
+  /** Only what some app uses is bound: a release that no binding leads to need not wait for its generation to end. */
+  #bindInternal(bindings: BindingRepository<RequestHandler>, releases: readonly Release[]): void {
+    const used = new Set(releases.flatMap(({ settings }) => settings.uses));
+    for (const release of releases) {
+      const { name } = release.settings;
+      if (used.has(name))
+        bindings.bind(`http://${internalHost(name)}/*`, new InternalRoute(release, this.#context.current));
     }
   }
 }

@@ -9,6 +9,12 @@ export interface AppWorld {
   /** Rejects when the app has nothing left to do: a process of its own would exit at this point. */
   readonly ranDry: Promise<never>;
 
+  /** Runs all of the app's start, for a world that must know which errors come of it. */
+  starting?<T>(start: () => Promise<T>): Promise<T>;
+
   /** Runs the entry as the main module, to the end of any top-level await, and returns its default export. */
   load(): Promise<unknown>;
+
+  /** Asks the app to end, with the signal that a process manager would send. */
+  end(): void;
 }

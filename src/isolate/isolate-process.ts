@@ -1,59 +1,69 @@
 import { Socket } from 'node:net';
-import { BindingRepository } from '../core/binding/binding-repository.ts';
-import { FixedContainer } from '../core/container/fixed-container.ts';
-import type { RequestHandler } from '../core/handler.ts';
-import { reportFault } from '../core/report.ts';
-import { systemTimer } from '../core/timer.ts';
 import { Link } from '../link/link.ts';
-import { type AppDescriptor, type AppStarted, Command, LINK_FD } from '../link/protocol.ts';
-import type { AppContainer } from './models/app-container.ts';
+import { Command, type GuestExit, type GuestOutput, LINK_FD } from '../link/protocol.ts';
+import { openTunnel } from '../link/tunnel.ts';
+import type { InlineWorld } from './inline/inline-world.ts';
+import { attachAgent } from './linked-agent.ts';
 import { ProcessWorld } from './process-world.ts';
-import { startApp } from './start-app.ts';
 
-/** The isolate's end of things: it does what the executive asks, and exits when the executive is gone. */
+/**
+ * The isolate's end of things. It is given over to one app, or else takes any number as guests, which run inline in
+ * it. It exits when the executive is gone.
+ */
 export class IsolateProcess {
   readonly #pipe = new Socket({ fd: LINK_FD, readable: true, writable: true });
-  readonly #link = new Link(this.#pipe, { side: 'isolate', onClose: () => process.exit(1) });
+  readonly #link = new Link(this.#pipe, {
+    side: 'isolate',
+    onWait: (change) => this.#keepAlive(this.#isServing, this.#waits + change),
+    onClose: () => process.exit(1),
+  });
+  #isServing = true;
+  #waits = 0;
 
   constructor() {
-    this.#link.messenger.on(Command.StartApp, (app: AppDescriptor) => this.#start(app));
+    const { messenger } = this.#link;
+    attachAgent(this.#link, {
+      createWorld: (app, warn) => {
+        this.#keepAlive(false, this.#waits);
+        return new ProcessWorld(app, warn);
+      },
+      changed: (state) => this.#keepAlive(state === 'serving', this.#waits),
+    });
+    messenger.on(Command.Ping, () => process.memoryUsage.rss());
+    messenger.on(Command.AdmitGuest, (guest: number) => this.#admit(guest), { concurrent: true });
     // A response that the app wrote just before it exited must still leave.
     process.on('exit', () => this.#link.flush());
+    messenger.send(Command.Initialized);
   }
 
-  async #start(app: AppDescriptor): Promise<AppStarted> {
+  /** The link must not keep alive an app that would end if it ran alone, unless the app expects something over it. */
+  #keepAlive(isServing: boolean, waits: number): void {
+    const wasKept = this.#isServing || this.#waits > 0;
+    this.#isServing = isServing;
+    this.#waits = waits;
+    if (wasKept !== (isServing || waits > 0)) this.#pipe[wasKept ? 'unref' : 'ref']();
+  }
+
+  #admit(guest: number): void {
     const { messenger } = this.#link;
-    const world = new ProcessWorld(app, (message) => messenger.send(Command.Warning, message));
-    // The link must not keep alive an app that would end if it ran alone.
-    this.#pipe.unref();
-    const { model, container } = await startApp(world, app.model);
-    if (container.handler !== null) this.#serve(container.handler, app.bind);
-    if (container.handler !== null && world.listens.server === null) this.#pipe.ref();
-    messenger.on(Command.DestroyApp, () => this.#destroy(container, world));
-    return { model };
-  }
-
-  #serve(handler: RequestHandler, patterns: readonly string[]): void {
-    const container = new FixedContainer(systemTimer);
-    const repository = new BindingRepository<RequestHandler>();
-    for (const pattern of patterns) repository.bind(pattern, handler);
-    const bindings = repository.activate();
-    this.#link.acceptor = {
-      originOf: () => container,
-      connect: (request, responseHandler) => {
-        request.bindingMatch = bindings.match(request.uri);
-        return request.connect(responseHandler, handler);
-      },
+    let world: InlineWorld | null = null;
+    const exited = (code: number): void => {
+      agent[Symbol.dispose]();
+      messenger.send(Command.GuestExit, { guest, code } satisfies GuestExit);
     };
-  }
-
-  async #destroy(container: AppContainer, world: ProcessWorld): Promise<void> {
-    try {
-      await container.destroy();
-    } catch (error) {
-      reportFault('The app failed while it was being stopped.', error);
-    }
-    this.#pipe.unref();
-    world.end();
+    const link = new Link(openTunnel(messenger, guest), {
+      side: 'isolate',
+      onClose: () => (world ? world.exit(137) : exited(137)),
+    });
+    const agent = attachAgent(link, {
+      async createWorld(app, warning) {
+        const { InlineWorld } = await import('./inline/inline-world.ts');
+        link.checkOpen();
+        const write = (stream: GuestOutput['stream'], chunk: GuestOutput['chunk']): void =>
+          messenger.send(Command.GuestOutput, { guest, stream, chunk } satisfies GuestOutput);
+        world = new InlineWorld(app, { write, warning, exited });
+        return world;
+      },
+    });
   }
 }

@@ -51,7 +51,7 @@ export class ProcessWorld implements AppWorld {
     return defaultExportOf(await Promise.race([import(pathToFileURL(entry).href), this.ranDry]));
   }
 
-  /** Asks the app to end as a process manager would: systemd sends SIGTERM and PM2 SIGINT. */
+  /** systemd sends SIGTERM, and PM2 SIGINT. */
   end(): void {
     const signal = (['SIGTERM', 'SIGINT'] as const).find((name) => process.listenerCount(name) > 0);
     if (signal === undefined) process.exit(0);

@@ -1,29 +1,69 @@
+import type { AsyncLocalStorage } from 'node:async_hooks';
+import { pathToFileURL } from 'node:url';
 import { HotberthError } from '../core/errors.ts';
+import type { Request } from '../core/request.ts';
 import { unwrapRequests } from '../http/fetch/unwrapping.ts';
+import type { AppDescriptor } from '../link/protocol.ts';
 import type { AppWorld } from './app-world.ts';
 import type { AppContainer, AppModel } from './models/app-container.ts';
 import { fetchModel } from './models/fetch-model.ts';
 import { handlerModel } from './models/handler-model.ts';
+import { mainModel } from './models/main-model.ts';
 import { serverModel } from './models/server-model.ts';
 
 /** In the order of recognition: a Hono app that both listens and exports itself is served as its author serves it. */
-const MODELS: readonly AppModel[] = [serverModel, handlerModel, fetchModel];
+const MODELS: readonly AppModel[] = [serverModel, handlerModel, fetchModel, mainModel];
+
+/** A `main` app may do all its work in a top-level await. If it is still at it after this long, it has started. */
+const MAIN_PATIENCE = 2000;
 
 export interface StartedApp {
   model: string;
+  exported: unknown;
   container: AppContainer;
 }
 
 /** Loads an app and starts it in the container of its model. An app that shows no sign of one may yet listen. */
-export async function startApp(world: AppWorld, modelName: string | null): Promise<StartedApp> {
-  const named = MODELS.find(({ name }) => name === modelName);
-  if (modelName !== null && named === undefined) {
-    const known = MODELS.map(({ name }) => name).join(', ');
-    throw new HotberthError('START_FAILED', `There is no app model "${modelName}". Choose one of ${known}.`);
+export async function startApp(
+  world: AppWorld,
+  app: AppDescriptor,
+  scope: AsyncLocalStorage<Request> | null,
+): Promise<StartedApp> {
+  const models = new Map(MODELS.map((model) => [model.name, model]));
+  for (const [name, path] of Object.entries(app.containers ?? {})) {
+    models.set(name, { ...models.get(name), ...(await import(pathToFileURL(path).href)).default, name });
   }
-  if (named === undefined || named === fetchModel) unwrapRequests(world.global);
-  if (named !== undefined && named !== serverModel) world.listens.claim();
-  const exported = await world.load();
-  const model = named ?? MODELS.find((candidate) => candidate.recognises(exported, world)) ?? serverModel;
-  return { model: model.name, container: await model.start(exported, world) };
+  if (app.model !== null && !models.has(app.model)) {
+    throw new HotberthError(
+      'START_FAILED',
+      `There is no app model "${app.model}". Choose one of ${[...models.keys()].join(', ')}.`,
+    );
+  }
+  if (app.model === null || app.model === 'fetch') unwrapRequests(world.global);
+  if (app.model !== null && app.model !== 'server') world.listens.claim();
+  const exported = await (app.model === 'main' ? loadMain(world) : world.load());
+  const name = app.model ?? [...models.values()].find((model) => model.recognises(exported, world))?.name ?? 'server';
+  return { model: name, exported, container: await (models.get(name) as AppModel).start(exported, world, scope) };
+}
+
+function loadMain(world: AppWorld): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    let isLate = false;
+    const patience = setTimeout(() => {
+      isLate = true;
+      resolve(undefined);
+    }, MAIN_PATIENCE).unref();
+    const fail = (error: unknown): void => {
+      if (!isLate) reject(error);
+      // Nobody waits any more, so it is an uncaught exception, as it would be in a program that ran alone.
+      else
+        world.global.setImmediate(() => {
+          throw error;
+        });
+    };
+    void world
+      .load()
+      .then(resolve, fail)
+      .finally(() => clearTimeout(patience));
+  });
 }

@@ -15,8 +15,14 @@ import { LinkStream } from './link-stream.ts';
 export interface Acceptor {
   /** The container or parent for the request. A throw refuses it. */
   originOf(head: RequestHead): CurrentContainer | Request;
-  /** Connects the request, which the caller releases. `stream` is how the other end knows it. */
-  connect(request: HttpRequest, responseHandler: ResponseHandler, stream: number): ContentChannel;
+  /** Connects the request, which the caller releases. */
+  connect(request: HttpRequest, responseHandler: ResponseHandler): ContentChannel;
+}
+
+/** A request that came over a link. */
+export class LinkedRequest extends HttpRequest {
+  /** How the other end knows it. */
+  stream = 0;
 }
 
 /** The end of a stream at which a request enters the process, and becomes a kernel request again. */
@@ -28,9 +34,10 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
     const { uri, method, target, httpVersion, connection, headers } = head;
     const options = { method, target, httpVersion, connection, headers, interimSink: this };
     try {
-      const request = new HttpRequest(acceptor.originOf(head), uri, options);
+      const request = new LinkedRequest(acceptor.originOf(head), uri, options);
+      request.stream = this.id;
       this.#request = this.incoming = request;
-      this.attach(acceptor.connect(request, this, this.id));
+      this.attach(acceptor.connect(request, this));
       if (!request.answersExpect && headers.containsIgnoreCase('expect', '100-continue')) this.sendInterim(100, []);
     } catch (error) {
       this.sink = NullContent;

@@ -5,7 +5,7 @@ import { type ResponseHandler, respondEmpty } from '../core/handler.ts';
 import type { Request } from '../core/request.ts';
 import { systemTimer, type Timer } from '../core/timer.ts';
 import { errorResponse } from '../http/error-response.ts';
-import { type Acceptor, CalleeStream } from './callee-stream.ts';
+import { type Acceptor, CalleeStream, LinkedRequest } from './callee-stream.ts';
 import { CallerStream } from './caller-stream.ts';
 import { Frame, type FrameType } from './frame.ts';
 import { FrameReader } from './frame-reader.ts';
@@ -25,6 +25,8 @@ export interface LinkOptions {
   /** The executive's streams are odd and the isolate's even, so that either can open one without asking. */
   side: 'executive' | 'isolate';
   timer?: Timer;
+  /** Told each time that this end begins (1) or ceases (-1) to wait for a response or a reply. */
+  onWait?(change: 1 | -1): void;
   /** Told once why the link ended. */
   onClose?(reason: Error): void;
 }
@@ -38,19 +40,22 @@ export class Link {
   readonly #pipe: Duplex;
   readonly #home: StreamHome;
   readonly #streams = new Map<number, LinkStream>();
+  readonly #onWait: LinkOptions['onWait'];
   readonly #onClose: LinkOptions['onClose'];
   #lastStream: number;
   #inFlight = 0;
+  #lost = 0;
   #closeReason: Error | null = null;
 
-  constructor(pipe: Duplex, { side, timer = systemTimer, onClose }: LinkOptions) {
+  constructor(pipe: Duplex, { side, timer = systemTimer, onWait, onClose }: LinkOptions) {
     const writer = new FrameWriter(pipe);
     const reader = new FrameReader((type, id, bytes, start, end) => this.#receive(type, id, bytes, start, end));
     this.#pipe = pipe;
+    this.#onWait = onWait;
     this.#onClose = onClose;
     this.#lastStream = side === 'executive' ? 1 : 2;
     this.#home = { writer, forget: (stream) => this.#forget(stream) };
-    this.messenger = new Messenger(writer, timer);
+    this.messenger = new Messenger(writer, timer, onWait);
     pipe.on('data', (chunk: Buffer) => {
       try {
         reader.read(chunk);
@@ -67,8 +72,17 @@ export class Link {
     return this.#inFlight;
   }
 
+  /** How many of them were under way when the link closed. */
+  get lost(): number {
+    return this.#lost;
+  }
+
   get isOpen(): boolean {
     return this.#closeReason === null;
+  }
+
+  checkOpen(): void {
+    if (this.#closeReason !== null) throw this.#closeReason;
   }
 
   /** Has the other end handle `request`. It is answered with 502 if that end dies first. */
@@ -84,6 +98,7 @@ export class Link {
     const stream = new CallerStream(this.#home, this.#lastStream, request, responseHandler);
     this.#streams.set(stream.id, stream);
     this.#inFlight++;
+    this.#onWait?.(1);
     stream.open(origin);
     return stream;
   }
@@ -92,6 +107,12 @@ export class Link {
   requestOn(stream: number): Request | null {
     const found = this.#streams.get(stream);
     return found instanceof CallerStream ? found.request : null;
+  }
+
+  /** The other way round: the stream on which `request` came in, while that is under way, or else 0. */
+  streamOf(request: Request): number {
+    const stream = request instanceof LinkedRequest ? this.#streams.get(request.stream) : undefined;
+    return stream?.id ?? 0;
   }
 
   /** Ends every request under way, at both ends. The link stays open. */
@@ -107,6 +128,7 @@ export class Link {
   close(reason: Error): void {
     if (this.#closeReason !== null) return;
     this.#closeReason = reason;
+    this.#lost = this.#inFlight;
     this.#pipe.destroy();
     this.#onClose?.(reason);
     this.messenger.close(reason);
@@ -129,7 +151,9 @@ export class Link {
   }
 
   #forget(stream: LinkStream): void {
-    if (this.#streams.delete(stream.id) && stream instanceof CallerStream) this.#inFlight--;
+    if (!this.#streams.delete(stream.id) || !(stream instanceof CallerStream)) return;
+    this.#inFlight--;
+    this.#onWait?.(-1);
   }
 }
 

@@ -37,6 +37,7 @@ interface Registration {
 export class Messenger {
   readonly #transport: MessageTransport;
   readonly #timer: Timer;
+  readonly #onWait: ((change: 1 | -1) => void) | undefined;
   readonly #handlers = new Map<string, Registration[]>();
   readonly #inboxes = new Map<string, Arrival[]>();
   /** What has arrived and is waiting or being handled, by type. */
@@ -45,7 +46,8 @@ export class Messenger {
   #lastId = 0;
   #closeReason: Error | null = null;
 
-  constructor(transport: MessageTransport, timer: Timer) {
+  constructor(transport: MessageTransport, timer: Timer, onWait?: (change: 1 | -1) => void) {
+    this.#onWait = onWait;
     this.#transport = transport;
     this.#timer = timer;
   }
@@ -65,12 +67,14 @@ export class Messenger {
       const unschedule = timeout > 0 ? this.#timer.schedule(timeout, expire) : null;
       const settle = (outcome: Reply | Error): void => {
         this.#awaited.delete(id);
+        this.#onWait?.(-1);
         unschedule?.();
         if (outcome instanceof Error) reject(outcome);
         else if (outcome.kind === 'Failure') reject(decodeError(outcome.error));
         else resolve((outcome.kind === 'Data' ? outcome.value : undefined) as T);
       };
       this.#awaited.set(id, settle);
+      this.#onWait?.(1);
     });
   }
 

@@ -1,15 +1,46 @@
 /** The file descriptor of the link in an isolate. */
 export const LINK_FD = 3;
 
-/** The types of the messages that an executive and its isolates exchange about the apps in them. */
+/** The types of the messages that an executive and its isolates exchange. */
 export const Command = {
-  /** `AppDescriptor` → `AppStarted` */
+  // To an app
+  /** `AppDescriptor` → the name of its model */
   StartApp: 'hotberth/start-app',
-  /** One way. The isolate exits when its app has cleaned up. */
+  PauseApp: 'hotberth/pause-app',
+  ResumeApp: 'hotberth/resume-app',
+  /** One way. The app ends when it has cleaned up. */
   DestroyApp: 'hotberth/destroy-app',
-  /** From the isolate, one way: a sentence for the app's owner. */
+  /** One way: a `SystemEvent`. */
+  Event: 'hotberth/event',
+
+  // From an app
+  /** One way: a sentence for the app's owner. */
   Warning: 'hotberth/warning',
+  /** A service's name → whether there is one. */
+  FindService: 'hotberth/find-service',
+  RegisterService: 'hotberth/register-service',
+  UnregisterService: 'hotberth/unregister-service',
+
+  // Either way
+  /** `ServiceCall` → what the method returned */
+  CallService: 'hotberth/call-service',
+
+  // With an isolate
+  /** One way, from the isolate. */
+  Initialized: 'hotberth/initialized',
+  /** → the isolate's resident memory, in bytes */
+  Ping: 'hotberth/ping',
+  /** One way: a guest's number. The isolate opens a tunnel of that number for it. */
+  AdmitGuest: 'hotberth/admit-guest',
+  /** One way, from the isolate: `GuestOutput`, and `GuestExit`. */
+  GuestOutput: 'hotberth/guest-output',
+  GuestExit: 'hotberth/guest-exit',
 } as const;
+
+/** Apps choose their own message types, which must not be able to pass for a command. */
+export function appMessageType(type: string): string {
+  return `app/${type}`;
+}
 
 /** All that an isolate needs to know to start an app. */
 export interface AppDescriptor {
@@ -23,12 +54,40 @@ export interface AppDescriptor {
   args: string[];
   /** Null to recognise it. */
   model: string | null;
+  /** From a model's name to the module that takes the place of its stock container. */
+  containers?: Record<string, string>;
   /** The whole environment. */
   env: Record<string, string>;
   /** The patterns that lead to the app. */
   bind: string[];
+  /** The apps that it may call. */
+  uses: string[];
 }
 
-export interface AppStarted {
-  model: string;
+export interface ServiceCall {
+  service: string;
+  method: string;
+  args: unknown[];
+}
+
+export type GuestOutput = { guest: number; stream: 'stdout' | 'stderr'; chunk: Uint8Array | string };
+export type GuestExit = { guest: number; code: number };
+
+/** What an app can hear of the system around it. */
+export interface SystemEvents {
+  /** A generation has been activated. */
+  generation: { generation: number };
+  /** This copy of the app gets no new requests, and is stopped by `deadline` (milliseconds since the epoch). */
+  drain: { deadline: number };
+  /** This copy is near its `maxMemory`. Both are in bytes. */
+  memoryPressure: { used: number; limit: number };
+  /** The host is stopping. */
+  shutdown: object;
+}
+
+export type SystemEvent = { [T in keyof SystemEvents]: { type: T } & SystemEvents[T] }[keyof SystemEvents];
+
+/** The host name under which other apps call `app`. */
+export function internalHost(app: string): string {
+  return `${app}.internal`;
 }

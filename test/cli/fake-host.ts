@@ -22,6 +22,8 @@ export const SHOP: AppStatus = {
     env: [],
     inFlight: 3,
     restarts: 0,
+    requests: 70,
+    errors: 1,
     startedAt: time,
   },
 };
@@ -29,20 +31,31 @@ export const STATUS: Status = {
   generation: 2,
   host: { pid: 40, version: '0.1.0', url: 'http://127.0.0.1:8080', startedAt: time },
   apps: [SHOP],
+  candidates: [],
   draining: [{ generation: 1, apps: [{ ...release, version: '1.1.0', pids: [39], inFlight: 1, deadline: time }] }],
   warnings: [],
 };
-export const RESULT: ChangeResult = { generation: 2, changed: true, summary: 'Deployed shop 1.2.0', apps: [SHOP] };
+export const RESULT: ChangeResult = {
+  generation: 2,
+  changed: true,
+  summary: 'Deployed shop 1.2.0',
+  apps: [SHOP],
+  candidates: [],
+};
 
 /** The real admin server and log book, in front of a host that only records what it is asked. */
 export async function fakeHost(home = folderWith()) {
   const api = {
     status: vi.fn<HostApi['status']>(() => STATUS),
     history: vi.fn<HostApi['history']>(() => [
-      { generation: 2, time, action: 'deploy', summary: RESULT.summary, active: true, apps: [release] },
+      { generation: 2, time, action: 'deploy', summary: RESULT.summary, active: true, apps: [release], candidates: [] },
     ]),
     deploy: vi.fn<HostApi['deploy']>(async () => RESULT),
     rollback: vi.fn<HostApi['rollback']>(async () => RESULT),
+    promote: vi.fn<HostApi['promote']>(async () => RESULT),
+    abort: vi.fn<HostApi['abort']>(async () => RESULT),
+    pause: vi.fn<HostApi['pause']>(async () => RESULT),
+    resume: vi.fn<HostApi['resume']>(async () => RESULT),
     restart: vi.fn<HostApi['restart']>(async () => RESULT),
     remove: vi.fn<HostApi['remove']>(async () => RESULT),
   };

@@ -27,6 +27,7 @@ export const CurrentContainer: Key<CurrentContainer> = new Key('CurrentContainer
 export interface RequestOrigin {
   headers?: HeaderFields;
   remoteAddress?: string;
+  remotePort?: number;
 }
 
 /** Chooses the binding set, once per root request. Child requests stay on that set. */

@@ -1,10 +1,13 @@
 import { readdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { codeOf, HotberthError } from '../../core/errors.ts';
+import { Key } from '../../core/key.ts';
 import { systemTimer, type Timer } from '../../core/timer.ts';
 import { diskError } from '../../store/file/disk.ts';
 import { fromFileName, toFileName } from '../../store/file/file-backend.ts';
 import { Data, type Store } from '../../store/index.ts';
+import type { ModuleFactory } from '../module.ts';
+import { StoreKey } from '../store-module.ts';
 import type { BlobMarks } from './blobs.ts';
 import { Catalog } from './catalog.ts';
 import type { InstallOptions } from './install.ts';
@@ -27,6 +30,8 @@ export interface SnapshotOptions {
  * Calls for one id must not overlap, and `prune` must not overlap `snapshot` or `install`.
  */
 export class Installer {
+  static readonly key: Key<Installer> = new Key('installer');
+
   readonly #layout: Layout;
   /** From a digest to the bundle's index. */
   readonly #bundles: Catalog;
@@ -152,6 +157,12 @@ export class Installer {
     return { layout: this.#layout, tree, index: index?.asBytes() ?? null };
   }
 }
+
+export const installerModule: ModuleFactory<Installer> = {
+  key: Installer.key,
+  load: (context) => new Installer(context.get(StoreKey), context),
+  unload: (installer) => installer.close(),
+};
 
 async function foldersIn(folder: string): Promise<string[]> {
   try {

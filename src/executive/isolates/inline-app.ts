@@ -5,39 +5,36 @@ import type { ResponseHandler } from '../../core/handler.ts';
 import { onFault } from '../../core/report.ts';
 import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
+import type { Agent } from '../../isolate/agent.ts';
 import type { InlineWorld } from '../../isolate/inline/inline-world.ts';
 import { Exited } from '../../isolate/inline/strays.ts';
-import type { AppContainer } from '../../isolate/models/app-container.ts';
+import { Loopback } from '../../link/loopback.ts';
+import type { Messenger } from '../../link/messenger.ts';
 import type { AppDescriptor } from '../../link/protocol.ts';
-import { type AppListener, type ApplicationProxy, type Ending, STOP_GRACE } from './application-proxy.ts';
+import { type AppContext, ApplicationProxy, type Ending } from './application-proxy.ts';
 import { InlineCall } from './inline-call.ts';
 import { LineSplitter } from './lines.ts';
 
-type State =
-  | { name: 'new' }
-  | { name: 'starting'; world: InlineWorld }
-  | { name: 'running' | 'stopping'; world: InlineWorld; container: AppContainer }
-  | { name: 'ended' };
-
 /** An app in this very thread. Once it has ended this refers to nothing of it, however long this is kept. */
-export class InlineApp implements ApplicationProxy {
-  readonly pid: number = process.pid;
+export class InlineApp extends ApplicationProxy {
+  readonly isolate = null;
+  readonly messenger: Messenger;
   readonly ended: Promise<Ending>;
-  readonly #app: AppDescriptor;
-  readonly #listener: AppListener;
-  readonly #timer: Timer;
+  readonly #loopback: Loopback;
   readonly #output: Record<'stdout' | 'stderr', LineSplitter>;
   readonly #calls = new Set<InlineCall>();
-  #state: State = { name: 'new' };
+  #agent: Agent | null = null;
+  #world: InlineWorld | null = null;
   #requests = 0;
+  #whyKilled: string | null = null;
   #announce: (ending: Ending) => void = () => {};
 
-  constructor(app: AppDescriptor, listener: AppListener, timer: Timer) {
+  constructor(descriptor: AppDescriptor, context: AppContext, timer: Timer) {
+    super(descriptor, context, timer);
     const lines = (name: 'stdout' | 'stderr'): LineSplitter =>
-      new LineSplitter((line) => listener.output(name, line, this.pid));
-    this.#app = app;
-    this.#listener = listener;
-    this.#timer = timer;
+      new LineSplitter((line) => context.output(name, line, this.pid));
+    this.#loopback = new Loopback(timer);
+    this.messenger = this.#loopback.executive;
     this.#output = { stdout: lines('stdout'), stderr: lines('stderr') };
     this.ended = new Promise((resolve) => {
       this.#announce = resolve;
@@ -50,34 +47,32 @@ export class InlineApp implements ApplicationProxy {
   }
 
   get isAlive(): boolean {
-    return this.#state.name !== 'ended';
+    return this.#loopback.app !== null;
   }
 
-  async start(): Promise<string> {
+  override async start(): Promise<string> {
     // Only now: a host without inline apps never pays for them.
     const { InlineWorld } = await import('../../isolate/inline/inline-world.ts');
-    const { startApp } = await import('../../isolate/start-app.ts');
-    this.#checkAlive();
-    const world = new InlineWorld(this.#app, {
-      write: (stream, chunk) => this.#output[stream].write(chunk),
-      warning: (message) => this.#listener.warning(message),
-      exited: (code) => this.#end(`exited with code ${code}`),
-    });
-    this.#state = { name: 'starting', world };
-    const { model, container } = await world
-      .starting(() => startApp(world, this.#app.model))
-      .finally(() => this.#checkAlive());
-    this.#state = { name: 'running', world, container };
-    return model;
+    const { Agent } = await import('../../isolate/agent.ts');
+    const createWorld = (app: AppDescriptor, warning: (message: string) => void): InlineWorld => {
+      this.#world = new InlineWorld(app, {
+        warning,
+        write: (stream, chunk) => this.#output[stream].write(chunk),
+        exited: (code) => this.#end(`exited with code ${code}`),
+      });
+      return this.#world;
+    };
+    const { app } = this.#loopback;
+    if (app !== null) this.#agent ??= new Agent(app, { createWorld, outside: this.context.outside });
+    return super.start();
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
-    const handler = 'container' in this.#state ? this.#state.container.handler : null;
     const call = new InlineCall(request, responseHandler, this.#calls);
     this.#requests++;
     try {
-      if (handler === null) throw new HotberthError('APP_UNAVAILABLE', 'The app takes no requests.');
-      return call.guard(handler.handleRequest(request, call));
+      if (this.#agent === null) throw new HotberthError('APP_UNAVAILABLE', 'The app is not running.');
+      return call.guard(this.#agent.handleRequest(request, call));
     } catch (error) {
       if (error instanceof Exited) return null;
       this.#print(`${request} failed.`, error);
@@ -87,48 +82,36 @@ export class InlineApp implements ApplicationProxy {
   }
 
   /** A `handler` app may set a timeout, and answer it in its own way. */
-  handleTimeout(request: Request): boolean {
+  override handleTimeout(request: Request): boolean {
     const call = [...this.#calls].find((candidate) => candidate.request === request);
-    if (call === undefined || !('container' in this.#state)) return false;
-    this.#state.container.handler?.handleTimeout(request, call);
-    return true;
+    if (call !== undefined) this.#agent?.handleTimeout(request, call);
+    return call !== undefined;
   }
 
-  async destroy(force = false): Promise<void> {
-    const state = this.#state;
-    const kill = (): void => ('world' in state ? state.world.exit(137) : this.#end('was stopped'));
-    this.#cutAll(new HotberthError('CONTENT_CUT', 'The release was stopped before it had answered in full.'));
-    if (force || !('container' in state)) kill();
-    else if (state.name === 'running') {
-      this.#state = { ...state, name: 'stopping' };
-      void this.ended.then(this.#timer.schedule(STOP_GRACE, kill));
-      void (async () => state.container.destroy())()
-        .catch((error: unknown) => this.#print('The app failed while it was being stopped.', error))
-        .then(() => state.world.end());
-    }
-    await this.ended;
+  kill(why?: string): void {
+    this.#whyKilled ??= why === undefined ? 'was killed' : `was killed: ${why}`;
+    if (this.#world !== null) this.#world.exit(137);
+    else if (this.isAlive) this.#end(this.#whyKilled);
   }
 
-  #checkAlive(): void {
-    if (!this.isAlive) throw new HotberthError('PEER_DEAD', 'The app has ended.');
+  protected cut(reason: Error): void {
+    for (const call of [...this.#calls]) call.cut(reason);
   }
 
   #end(how: string): void {
     const wasServing = this.#calls.size > 0 && this.#requests > this.#calls.size;
-    this.#state = { name: 'ended' };
-    this.#cutAll(new HotberthError('PEER_DEAD', 'The app has ended.'));
+    this.#agent?.release();
+    this.#agent = this.#world = null;
+    this.#loopback.close(ENDED);
+    this.cut(ENDED);
     this.#output.stdout.flush();
     this.#output.stderr.flush();
-    this.#announce({ how, wasServing });
-  }
-
-  #cutAll(reason: Error): void {
-    for (const call of [...this.#calls]) call.cut(reason);
+    this.#announce({ how: this.#whyKilled ?? how, wasServing });
   }
 
   /** In a process of its own, a fault of the app's would be in the app's log. */
   #claim(message: string, error: unknown): boolean {
-    if (!('world' in this.#state) || !this.#state.world.raised(error)) return false;
+    if (!this.#world?.raised(error)) return false;
     this.#print(message, error);
     return true;
   }
@@ -137,3 +120,6 @@ export class InlineApp implements ApplicationProxy {
     if (!(error instanceof Exited)) this.#output.stderr.write(`hotberth: ${message} ${inspect(error)}\n`);
   }
 }
+
+/** Made once: an error made during the app's `process.exit()` would keep the app alive through its stack. */
+const ENDED = new HotberthError('PEER_DEAD', 'The app has ended.');

@@ -1,7 +1,8 @@
 import { toError } from '../../core/errors.ts';
 import type { Timer } from '../../core/timer.ts';
-import type { ApplicationProxy } from '../isolates/application-proxy.ts';
+import type { ApplicationProxy, Ending } from '../isolates/application-proxy.ts';
 import type { Launched } from './launch.ts';
+import { type Limits, monitor, type Vitals } from './monitor.ts';
 
 /** The wait before a restart doubles from the first to the longest. A run of `STEADY_AFTER` clears the count. */
 const FIRST_BACKOFF = 100;
@@ -15,32 +16,39 @@ const STEADY_AFTER = 5000;
 const MAX_CRASHES = 8;
 const RETRY_FAILED_AFTER = 60_000;
 
+/** How often a copy that has been replaced is checked for having finished its requests. */
+const DRAIN_CHECK = 25;
+
 type State =
-  | { name: 'new' }
-  | { name: 'starting'; done: Promise<unknown> }
-  | { name: 'running'; app: ApplicationProxy; since: number }
-  | { name: 'waiting'; unschedule: () => void }
-  | { name: 'stopped'; done: Promise<unknown> };
+  | { name: 'down'; unschedule?: () => void }
+  | { name: 'running'; app: ApplicationProxy; since: number; vitals: Vitals | null }
+  | { name: 'stopped' };
 
 export interface InstanceOwner {
   readonly timer: Timer;
+  readonly limits: Limits;
+  readonly drainTimeout: number;
   launch(index: number, signal: AbortSignal): Promise<Launched>;
-  /** It has come up, or has failed. */
-  changed(): void;
+  cameUp(): void;
+  wentDown(reason: string, hasFailed: boolean): void;
+  underPressure(app: ApplicationProxy, used: number, limit: number): void;
   log(message: string): void;
 }
 
-/** One of an app's instances. It keeps a copy of the app running, and replaces it when it dies. */
+/** One of an app's instances. It keeps a copy of the app running, and replaces it when it dies or outgrows its limits. */
 export class Instance {
   model: string | null = null;
   restarts = 0;
   /** Why it last went down; null while it runs. */
   reason: string | null = null;
+  /** The copies that have been replaced and are finishing their requests, each with its deadline. */
+  readonly leaving = new Map<ApplicationProxy, number>();
 
   readonly #index: number;
   readonly #owner: InstanceOwner;
   readonly #stopping = new AbortController();
-  #state: State = { name: 'new' };
+  readonly #attempts = new Set<Promise<unknown>>();
+  #state: State = { name: 'down' };
   #crashes = 0;
 
   constructor(index: number, owner: InstanceOwner) {
@@ -53,66 +61,103 @@ export class Instance {
     return this.#state.name === 'running' && this.#state.app.isAlive ? this.#state.app : null;
   }
 
+  get running(): { since: number; vitals: Vitals | null } | null {
+    return this.#state.name === 'running' ? this.#state : null;
+  }
+
   get hasFailed(): boolean {
     return this.#crashes >= MAX_CRASHES && this.#state.name !== 'running';
   }
 
-  /** Rejects if the first attempt fails. With `persist` there are more all the same, as after a crash. */
-  async start(persist: boolean): Promise<void> {
-    if (this.#state.name === 'stopped') this.#stopping.signal.throwIfAborted();
-    const attempt = this.#owner.launch(this.#index, this.#stopping.signal);
-    const discardIfStopped = ({ app }: Launched): Promise<void> | undefined =>
-      this.#isStopped ? app.destroy() : undefined;
-    this.#state = { name: 'starting', done: attempt.then(discardIfStopped, () => {}) };
-    try {
-      this.#run(await attempt);
-    } catch (error) {
-      if (persist) this.#crashed(toError(error).message);
-      throw error;
-    }
+  /** Brings up a new copy, which takes the place of any that runs. If that fails, nothing has changed. */
+  async start(): Promise<void> {
+    const attempt = this.#owner.launch(this.#index, this.#stopping.signal).then((launched) => this.#run(launched));
+    this.#attempts.add(attempt);
+    await attempt.finally(() => this.#attempts.delete(attempt));
   }
 
-  async stop(reason: Error): Promise<void> {
-    const state = this.#state;
-    if (state.name === 'waiting') state.unschedule();
-    const done = state.name === 'running' ? state.app.destroy() : 'done' in state ? state.done : Promise.resolve();
-    this.#state = { name: 'stopped', done };
-    this.#stopping.abort(reason);
-    await done;
-  }
-
-  get #isStopped(): boolean {
-    return this.#state.name === 'stopped';
-  }
-
-  #run({ app, model, diagnosis }: Launched): void {
-    if (this.#isStopped) return;
-    const since = this.#owner.timer.now();
-    this.#state = { name: 'running', app, since };
-    this.model = model;
-    this.reason = null;
-    this.#owner.changed();
-    void app.ended.then(({ how, wasServing }) => {
-      if (this.#owner.timer.now() - since >= STEADY_AFTER) this.#crashes = 0;
-      if (wasServing) this.#crashes = Math.min(this.#crashes, MAX_CRASHES - 2);
-      const { lastError } = diagnosis;
-      this.#crashed(`Process ${app.pid} ${how}${lastError === null ? '' : ` after "${lastError}"`}.`);
+  /** Like `start`, but a failure counts as a crash, and is followed by another attempt. */
+  async keepStarting(): Promise<void> {
+    await this.start().catch((error: unknown) => {
+      if (this.#state.name === 'down') this.#crashed(toError(error).message);
     });
   }
 
+  async stop(reason: Error): Promise<void> {
+    const apps = [...this.leaving.keys(), ...(this.#state.name === 'running' ? [this.#state.app] : [])];
+    this.#enter({ name: 'stopped' });
+    this.#stopping.abort(reason);
+    await Promise.allSettled([...apps.map((app) => app.destroy()), ...this.#attempts]);
+  }
+
+  #enter(state: State): void {
+    if (this.#state.name === 'down') this.#state.unschedule?.();
+    this.#state = state;
+  }
+
+  async #run({ app, model, diagnosis }: Launched): Promise<void> {
+    if (this.#state.name === 'stopped') {
+      await app.destroy();
+      throw this.#stopping.signal.reason;
+    }
+    const { timer, limits } = this.#owner;
+    const since = timer.now();
+    const previous = this.app;
+    const verdicts = {
+      pressure: (used: number, limit: number): void => this.#owner.underPressure(app, used, limit),
+      tooLarge: (why: string): void => this.#replace(app, why),
+    };
+    this.#enter({
+      name: 'running',
+      app,
+      since,
+      vitals: app.isolate && monitor(app, app.isolate, limits, verdicts, timer),
+    });
+    this.model = model;
+    this.reason = null;
+    if (previous !== null) this.#seeOff(previous);
+    this.#owner.cameUp();
+    void app.ended.then(({ how, wasServing }: Ending) => {
+      if (this.#state.name !== 'running' || this.#state.app !== app) return;
+      if (timer.now() - since >= STEADY_AFTER) this.#crashes = 0;
+      if (wasServing) this.#crashes = Math.min(this.#crashes, MAX_CRASHES - 2);
+      const { lastError } = diagnosis;
+      this.#crashed(
+        `${app.isolate ? `Process ${app.pid}` : 'It'} ${how}${lastError === null ? '' : ` after "${lastError}"`}.`,
+      );
+    });
+  }
+
+  #replace(app: ApplicationProxy, why: string): void {
+    if (this.app !== app || this.#attempts.size > 0) return;
+    this.#owner.log(`Replacing process ${app.pid}: ${why}.`);
+    this.restarts++;
+    this.start().catch(() => app.kill(why));
+  }
+
+  #seeOff(app: ApplicationProxy): void {
+    const { timer, drainTimeout } = this.#owner;
+    const deadline = timer.now() + drainTimeout;
+    const check = (): void => {
+      if (app.isAlive && app.inFlight > 0 && timer.now() < deadline) timer.schedule(DRAIN_CHECK, check);
+      else void app.destroy().then(() => this.leaving.delete(app));
+    };
+    this.leaving.set(app, deadline);
+    app.notify({ type: 'drain', deadline });
+    check();
+  }
+
   #crashed(reason: string): void {
-    if (this.#isStopped) return;
     const crashes = ++this.#crashes;
     const hasFailed = crashes >= MAX_CRASHES;
     const delay = hasFailed ? RETRY_FAILED_AFTER : Math.min(FIRST_BACKOFF * 2 ** (crashes - 1), LONGEST_BACKOFF);
     const restart = (): void => {
       this.restarts++;
-      // A failure has been logged, and has scheduled the next attempt.
-      this.start(true).catch(() => {});
+      void this.keepStarting();
     };
-    this.#state = { name: 'waiting', unschedule: this.#owner.timer.schedule(delay, restart) };
+    this.#enter({ name: 'down', unschedule: this.#owner.timer.schedule(delay, restart) });
     this.reason = hasFailed ? `It went down ${crashes} times in a row. ${reason}` : reason;
     this.#owner.log(`${this.reason}${reason.includes('\n') ? '\n' : ' '}Starting it again in ${delay / 1000} s.`);
-    this.#owner.changed();
+    this.#owner.wentDown(this.reason, hasFailed);
   }
 }

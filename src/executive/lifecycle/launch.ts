@@ -1,22 +1,13 @@
 import { HotberthError, toError } from '../../core/errors.ts';
 import type { Timer } from '../../core/timer.ts';
-import type { AppListener, ApplicationProxy } from '../isolates/application-proxy.ts';
+import type { AppContext, ApplicationProxy } from '../isolates/application-proxy.ts';
 import { Diagnosis } from './diagnosis.ts';
+import { overLimit, residentMemory } from './monitor.ts';
 import { Probe } from './probe.ts';
+import type { AppSpec } from './supervised-app.ts';
 
 /** An app that listens and then fails to reach its database dies within moments. It must not have taken over by then. */
 const SETTLE_TIME = 100;
-
-export interface LaunchPlan {
-  name: string;
-  create(listener: AppListener): ApplicationProxy;
-  listener: AppListener;
-  startTimeout: number;
-  /** The URI that must answer 2xx. */
-  ready: string | null;
-  timer: Timer;
-  signal: AbortSignal;
-}
 
 export interface Launched {
   app: ApplicationProxy;
@@ -25,30 +16,36 @@ export interface Launched {
 }
 
 /** Brings one copy of an app up. If that fails nothing of it is left, and the error quotes the app's own words. */
-export async function launch(plan: LaunchPlan): Promise<Launched> {
-  const { name, listener, timer, signal, startTimeout } = plan;
+export async function launch(
+  spec: AppSpec,
+  load: (context: AppContext) => ApplicationProxy,
+  timer: Timer,
+  signal: AbortSignal,
+): Promise<Launched> {
+  const { context, startTimeout, maxMemory } = spec;
   signal.throwIfAborted();
   const diagnosis = new Diagnosis();
-  const app = plan.create({
-    ...listener,
-    output(stream, line, pid) {
-      listener.output(stream, line, pid);
+  const app = load({
+    ...context,
+    output(stream, line, pid): void {
+      context.output(stream, line, pid);
       diagnosis.hear(line);
     },
   });
-  const probe = plan.ready === null ? null : new Probe(app, plan.ready, timer);
-  let hasStarted = false;
-  const come = async (): Promise<string> => {
+  const probe = spec.ready === null ? null : new Probe(app, spec.ready, timer);
+  const comeUp = async (): Promise<string> => {
     const model = await app.start();
-    hasStarted = true;
     await Promise.all([probe?.untilReady(), new Promise<void>((settled) => timer.schedule(SETTLE_TIME, settled))]);
-    if (!app.isAlive) throw new HotberthError('PEER_DEAD', 'It has ended.');
+    if (!app.isAlive) throw hasEnded();
+    const used = app.isolate && maxMemory && residentMemory(app.pid);
+    if (used && maxMemory && used > maxMemory)
+      throw new HotberthError('START_FAILED', `Just to start, ${overLimit(used, maxMemory)}. Raise that.`);
     return model;
   };
   let giveUp: (reason: unknown) => void = () => {};
   const abort = (): void => giveUp(signal.reason);
   const unschedule = timer.schedule(startTimeout, () => {
-    const stage = hasStarted && probe ? probe.complaint : 'It was not listening';
+    const stage = app.state !== 'loaded' && probe ? probe.complaint : 'It was not listening';
     giveUp(
       new HotberthError(
         'START_FAILED',
@@ -60,19 +57,25 @@ export async function launch(plan: LaunchPlan): Promise<Launched> {
   try {
     return await new Promise((resolve, reject) => {
       giveUp = reject;
-      come().then((model) => resolve({ app, model, diagnosis }), reject);
-      void app.ended.then(() => reject(new HotberthError('PEER_DEAD', 'It has ended.')));
+      comeUp().then((model) => resolve({ app, model, diagnosis }), reject);
+      void app.ended.then(() => reject(hasEnded()));
     });
   } catch (error) {
-    const hasDied = error instanceof HotberthError && error.code === 'PEER_DEAD';
+    const hasDied = !app.isAlive;
     if (!hasDied) await app.destroy(true);
-    const end = await app.ended;
+    const { how } = await app.ended;
     signal.throwIfAborted();
-    const reason = diagnosis.explain(hasDied ? `It ${end.how}.` : toError(error));
-    throw new HotberthError('START_FAILED', `${name} did not start. ${reason}`);
+    throw new HotberthError(
+      'START_FAILED',
+      `${spec.title} did not start. ${diagnosis.explain(hasDied ? `It ${how}.` : toError(error))}`,
+    );
   } finally {
     probe?.stop();
     unschedule();
     signal.removeEventListener('abort', abort);
   }
+}
+
+function hasEnded(): HotberthError {
+  return new HotberthError('PEER_DEAD', 'The app has ended.');
 }

@@ -1,4 +1,3 @@
-import { FixedContainer } from '../../core/container/fixed-container.ts';
 import type { ContentChannel } from '../../core/content/channel.ts';
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
 import { HeaderFields } from '../../core/header-fields.ts';
@@ -34,7 +33,16 @@ export class Probe extends AbstractRequestHandler {
 
   /** Never settles if it is stopped first. */
   untilReady(): Promise<void> {
-    return new Promise((ready) => this.#ask(ready));
+    return new Promise((ready, fail) => {
+      const ask = (): void => {
+        try {
+          this.#ask(ready, ask);
+        } catch (error) {
+          fail(error);
+        }
+      };
+      ask();
+    });
   }
 
   stop(): void {
@@ -46,20 +54,20 @@ export class Probe extends AbstractRequestHandler {
     return this.#app.handleRequest(request, responseHandler);
   }
 
-  #ask(ready: () => void): void {
+  #ask(ready: () => void, again: () => void): void {
     if (this.#isStopped) return;
     const { host, port } = this.#uri;
     const headers = new HeaderFields({
       Host: port === null ? host : `${host}:${port}`,
       'User-Agent': 'hotberth-ready',
     });
-    using request = new HttpRequest(new FixedContainer(this.#timer), this.#uri, { headers });
+    using request = new HttpRequest(this.#app.context.outside, this.#uri, { headers });
     this.#stop = () => request.cancel();
     const handleResponse = ({ status }: { status: number }): null => {
       if (this.#isStopped) return null;
       this.#lastStatus = status;
       if (status >= 200 && status < 300) ready();
-      else this.#stop = this.#timer.schedule(INTERVAL, () => this.#ask(ready));
+      else this.#stop = this.#timer.schedule(INTERVAL, again);
       return null;
     };
     request.connect({ handleResponse }, this).close();

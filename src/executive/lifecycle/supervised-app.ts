@@ -2,56 +2,131 @@ import type { ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError } from '../../core/errors.ts';
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
-import type { ApplicationProxy } from '../isolates/application-proxy.ts';
+import type { Timer } from '../../core/timer.ts';
+import type { AppDescriptor, SystemEvent } from '../../link/protocol.ts';
+import type { AppSummary } from '../../link/services.ts';
+import type { Events } from '../events/events.ts';
+import type { AppContext, ApplicationProxy } from '../isolates/application-proxy.ts';
+import type { IsolateFactory } from '../isolates/isolate-factory.ts';
 import { Instance, type InstanceOwner } from './instance.ts';
+import { type Launched, launch } from './launch.ts';
+import type { Vitals } from './monitor.ts';
 import { refuse, WaitingRoom } from './waiting-room.ts';
 
-export interface SupervisedAppOptions extends Omit<InstanceOwner, 'changed'> {
+/** How an app is to be run. */
+export interface AppSpec {
+  name: string;
+  /** For messages, such as "shop 1.2.0". */
+  title: string;
+  isolation: 'process' | 'inline';
   instances: number;
+  startTimeout: number;
+  drainTimeout: number;
+  /** The URI that must answer 2xx before an instance takes requests. */
+  ready: string | null;
+  maxMemory: number | null;
+  /** Asked at each start of an instance. */
+  describe(instance: number): Promise<AppDescriptor>;
+  context: AppContext;
+  log(message: string): void;
+}
+
+export interface Supervision {
+  readonly timer: Timer;
+  readonly isolates: IsolateFactory;
+  readonly events: Events;
+  readonly stuckTimeout: number;
+  isPaused(name: string): boolean;
 }
 
 export interface AppCondition {
-  state: 'starting' | 'running' | 'failed';
+  state: AppSummary['state'];
   reason: string | null;
   model: string | null;
   pids: number[];
   inFlight: number;
   restarts: number;
+  /** When its youngest instance came up; null while none runs. */
+  since: number | null;
+  /** One for each process. */
+  vitals: Vitals[];
+  /** Copies that a restart has replaced, and that are finishing their requests. */
+  leaving: { pid: number; inFlight: number; deadline: number }[];
 }
 
 /** An app as its callers see it: some instances, kept running, of which the least busy gets each request. */
 export class SupervisedApp extends AbstractRequestHandler {
+  readonly spec: AppSpec;
+  /** While true, new requests get 503. The lifecycle module sets it. */
+  isPaused: boolean;
+  readonly #supervision: Supervision;
   readonly #instances: Instance[];
   readonly #waiting: WaitingRoom;
+  readonly #onStop: () => void;
   #turn = 0;
   #stopReason: Error | null = null;
 
-  constructor({ instances, ...options }: SupervisedAppOptions) {
+  constructor(spec: AppSpec, supervision: Supervision, onStop: () => void) {
     super();
-    const owner = { ...options, changed: () => this.#review() };
-    this.#instances = Array.from({ length: instances }, (_, index) => new Instance(index, owner));
-    this.#waiting = new WaitingRoom(options.timer);
+    const { name: app, maxMemory, drainTimeout, log } = spec;
+    const { timer, events, stuckTimeout } = supervision;
+    const owner: InstanceOwner = {
+      ...{ timer, drainTimeout, log, limits: { maxMemory, stuckTimeout } },
+      launch: (index, signal) => this.#launch(index, signal),
+      cameUp: () => this.#review(),
+      wentDown: (reason, hasFailed) => {
+        events.post({ type: 'crash', app, reason, hasFailed });
+        this.#review();
+      },
+      underPressure(copy, used, limit): void {
+        copy.notify({ type: 'memoryPressure', used, limit });
+        events.post({ type: 'memoryPressure', app, used, limit });
+      },
+    };
+    this.spec = spec;
+    this.isPaused = supervision.isPaused(app);
+    this.#supervision = supervision;
+    this.#instances = Array.from({ length: spec.instances }, (_, index) => new Instance(index, owner));
+    this.#waiting = new WaitingRoom(timer);
+    this.#onStop = onStop;
+  }
+
+  /** The copies that are up. */
+  get copies(): ApplicationProxy[] {
+    return this.#instances.flatMap(({ app }) => app ?? []);
   }
 
   get condition(): AppCondition {
     const instances = this.#instances;
-    const apps = instances.flatMap(({ app }) => app ?? []);
+    const { copies } = this;
+    const running = instances.flatMap((instance) => instance.running ?? []);
     return {
-      state: apps.length > 0 ? 'running' : this.#hasFailed ? 'failed' : 'starting',
+      state: this.#hasFailed ? 'failed' : this.isPaused ? 'paused' : copies.length > 0 ? 'running' : 'starting',
       reason: instances.find(({ reason }) => reason !== null)?.reason ?? null,
       model: instances.find(({ model }) => model !== null)?.model ?? null,
-      pids: [...new Set(apps.map(({ pid }) => pid))],
-      inFlight: apps.reduce((sum, app) => sum + app.inFlight, this.#waiting.size),
+      pids: [...new Set(copies.map(({ pid }) => pid))],
+      inFlight: copies.reduce((sum, copy) => sum + copy.inFlight, this.#waiting.size),
       restarts: instances.reduce((sum, instance) => sum + instance.restarts, 0),
+      since: running.length > 0 ? Math.max(...running.map(({ since }) => since)) : null,
+      vitals: running.flatMap(({ vitals }) => vitals ?? []),
+      leaving: instances.flatMap(({ leaving }) =>
+        [...leaving].map(([{ pid, inFlight }, deadline]) => ({ pid, inFlight, deadline })),
+      ),
     };
   }
 
-  /** Resolves when every instance is up, and rejects with the first that is not. With `persist`, it goes on trying. */
-  async start(persist: boolean): Promise<void> {
-    await Promise.all(this.#instances.map((instance) => instance.start(persist)));
+  /** Starts every instance, or restarts it without losing a request. Rejects with the first failure. */
+  async start(): Promise<void> {
+    await Promise.all(this.#instances.map((instance) => instance.start()));
+  }
+
+  /** Resolves after the first attempt, and goes on trying if that failed. */
+  async keepStarting(): Promise<void> {
+    await Promise.all(this.#instances.map((instance) => instance.keepStarting()));
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    if (this.isPaused) return refuse(responseHandler, new HotberthError('APP_PAUSED', 'The app is paused.'));
     const app = this.#leastBusy();
     if (app !== null) return app.handleRequest(request, responseHandler);
     if (this.#stopReason === null && !this.#hasFailed) return this.#waiting.admit(request, responseHandler);
@@ -59,13 +134,18 @@ export class SupervisedApp extends AbstractRequestHandler {
   }
 
   override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
-    if (this.#instances.some(({ app }) => app?.handleTimeout?.(request))) return;
+    if (this.copies.some((copy) => copy.handleTimeout(request))) return;
     refuse(responseHandler, new HotberthError('TIMEOUT', 'The app did not answer in time.'));
   }
 
+  notify(event: SystemEvent): void {
+    for (const copy of this.copies) copy.notify(event);
+  }
+
   /** Cuts whatever is still in flight. A start that is under way rejects with `reason`. */
-  async stop(reason: Error): Promise<void> {
+  async stop(reason: Error = new HotberthError('CANCELLED', `${this.spec.title} was stopped.`)): Promise<void> {
     this.#stopReason ??= reason;
+    this.#onStop();
     const stopped = this.#instances.map((instance) => instance.stop(reason));
     this.#review();
     await Promise.all(stopped);
@@ -73,6 +153,18 @@ export class SupervisedApp extends AbstractRequestHandler {
 
   get #hasFailed(): boolean {
     return this.#instances.every(({ hasFailed }) => hasFailed);
+  }
+
+  async #launch(index: number, signal: AbortSignal): Promise<Launched> {
+    const { spec } = this;
+    const { isolates, timer } = this.#supervision;
+    const descriptor = await spec.describe(index);
+    const launched = await launch(spec, (context) => isolates.load(descriptor, spec.isolation, context), timer, signal);
+    if (this.isPaused)
+      await launched.app.pause().catch((error: Error) => spec.log(`Its pause hook failed: ${error.message}`));
+    // It may have been resumed while that hook ran, and was not yet among the copies that were told.
+    if (!this.isPaused && launched.app.state === 'paused') await launched.app.resume().catch(() => {});
+    return launched;
   }
 
   /** The search starts one further each time, so that idle instances take turns. */

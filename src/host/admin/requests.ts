@@ -18,7 +18,7 @@ import {
 } from '../../application/manifest/shape.ts';
 import { decodeText } from '../../application/manifest/text.ts';
 import { HotberthError } from '../../core/errors.ts';
-import type { DeploySpec, RollbackTarget } from '../api.ts';
+import type { DeployOptions, DeploySpec, RollbackTarget } from '../api.ts';
 import { MAX_BODY_BYTES, MAX_LOG_LINES } from './protocol.ts';
 
 const name = textOf(checkAppName);
@@ -52,7 +52,18 @@ const apps: Shape<DeploySpec[]> = {
   },
 };
 
-export const DEPLOY: Shape<{ apps: DeploySpec[] }> = objectOf({ apps }, ['apps']);
+const canary: Shape<number> = {
+  schema: { type: 'number', minimum: 0.01, maximum: 100 },
+  read(value: unknown): number {
+    if (typeof value === 'number' && value >= 0.01 && value <= 100) return value;
+    throw expected('a percentage from 0.01 to 100');
+  },
+};
+
+export const DEPLOY: Shape<{ apps: DeploySpec[] } & DeployOptions> = objectOf(
+  { apps, canary, standby: flag, ifGeneration: integer(0, Number.MAX_SAFE_INTEGER) },
+  ['apps'],
+);
 export const ROLLBACK: Shape<RollbackTarget> = objectOf({ name, to: integer(1, Number.MAX_SAFE_INTEGER) });
 export const ONE_APP: Shape<{ name: string }> = objectOf({ name }, ['name']);
 export const LOGS: Shape<{ app?: string; lines?: number; follow?: boolean }> = objectOf({

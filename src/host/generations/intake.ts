@@ -6,64 +6,70 @@ import { readManifest } from '../../application/manifest/read-manifest.ts';
 import { HotberthError } from '../../core/errors.ts';
 import type { Installer } from '../../executive/installer/installer.ts';
 import type { DeploySpec, Reporter } from '../api.ts';
-import { checkTogether, type Plan, withReleases } from './plans.ts';
-import { type Flags, isSameRelease, nameOf, type ReleaseRecord, titleOf } from './records.ts';
+import { type Flags, type Lineup, membersOf, nameOf, type ReleaseRecord, settingsOf, titleOf } from './records.ts';
 
 const PM2_FILES = ['ecosystem.config.js', 'ecosystem.config.cjs'];
 
-export interface DeployPlan extends Plan {
-  /** Where each app came from, to seed its `persist` paths. */
-  sources: Map<string, string>;
+/** An app of a deploy. It has no bundle until it is stored. */
+export interface Arrival {
+  release: ReleaseRecord;
+  folder: string;
 }
 
-/** Reads the apps of a deploy and stores their files. What can be refused without copying is refused first. */
-export async function planDeploy(
-  current: readonly ReleaseRecord[],
+/** Reads the manifests, and copies nothing: whatever they get wrong can then be refused quickly. */
+export async function readArrivals(
+  current: Lineup,
   specs: readonly DeploySpec[],
   generation: number,
-  installer: Installer,
   reporter: Reporter,
-): Promise<DeployPlan> {
-  const incoming = new Map<string, { release: ReleaseRecord; source: string }>();
-  const running = new Map(current.map((release) => [nameOf(release), release]));
+): Promise<Arrival[]> {
+  const arrivals = new Map<string, Arrival>();
+  // A candidate's flags are the newer ones, so it comes last.
+  const running = new Map(membersOf(current).map((release) => [nameOf(release), release]));
   for (const spec of specs) {
-    const manifest = await readManifest(spec.source, { name: spec.name });
+    const folder = spec.source;
+    const manifest = await readManifest(folder, { name: spec.name });
     const { name } = manifest;
-    const twin = incoming.get(name)?.source;
+    const twin = arrivals.get(name)?.folder;
     if (twin !== undefined) {
       throw new HotberthError(
         'BAD_SOURCE',
-        `${twin} and ${spec.source} are both named ${name}. Rename one, or leave it out.`,
+        `${twin} and ${folder} are both named ${name}. Rename one, or leave it out.`,
       );
     }
-    if (!running.has(name) && PM2_FILES.some((file) => existsSync(join(spec.source, file)))) {
+    const release = {
+      bundle: '',
+      manifest,
+      flags: mergeFlags(running.get(name)?.flags, spec),
+      since: generation,
+      tree: '',
+    };
+    if (!running.has(name) && PM2_FILES.some((file) => existsSync(join(folder, file)))) {
       reporter.warning(
         `${name} has a PM2 ecosystem file, which is not read. Move its "env" under "hotberth" in package.json.`,
       );
     }
-    const flags = mergeFlags(running.get(name)?.flags, spec);
-    incoming.set(name, { release: { bundle: '', manifest, flags, since: generation, tree: '' }, source: spec.source });
+    if (manifest.maxMemory !== null && settingsOf(release).isolation === 'inline') {
+      reporter.warning(`${name} runs inline, where memory is shared, so its "maxMemory" has no effect.`);
+    }
+    arrivals.set(name, { release, folder });
   }
-  const releases = [...incoming.values()].map(({ release }) => release);
-  checkTogether(withReleases(current, releases));
+  return [...arrivals.values()];
+}
 
-  for (const [name, { release, source }] of incoming) {
-    reporter.progress(`Reading ${titleOf(release)}`);
-    const onProgress = (message: string): void => reporter.progress(message);
-    const stored = await installer.snapshot(source, { exclude: release.manifest.persist, onProgress });
-    reporter.progress(
-      `Stored ${name}: ${stored.copiedFiles} of ${stored.files} files were new (${size(stored.copiedBytes)})`,
-    );
-    release.bundle = stored.digest;
-  }
-  const changed = releases.filter((release) => !current.some((other) => isSameRelease(other, release)));
-  return {
-    action: 'deploy',
-    summary: `Deployed ${(changed.length > 0 ? changed : releases).map(titleOf).join(', ')}`,
-    releases: withReleases(current, changed),
-    concerns: [...incoming.keys()],
-    sources: new Map([...incoming].map(([name, { source }]) => [name, source])),
-  };
+export async function storeArrival(
+  { release, folder }: Arrival,
+  installer: Installer,
+  reporter: Reporter,
+): Promise<ReleaseRecord> {
+  reporter.progress(`Reading ${titleOf(release)}`);
+  const onProgress = (message: string): void => reporter.progress(message);
+  const { digest, files, copiedFiles, copiedBytes } = await installer.snapshot(folder, {
+    exclude: release.manifest.persist,
+    onProgress,
+  });
+  reporter.progress(`Stored ${nameOf(release)}: ${copiedFiles} of ${files} files were new (${size(copiedBytes)})`);
+  return { ...release, bundle: digest };
 }
 
 function mergeFlags(

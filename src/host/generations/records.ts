@@ -20,19 +20,46 @@ export interface ReleaseRecord {
   tree: string;
 }
 
-export interface GenerationRecord {
+/** A release that runs beside its app's stable one: a canary, or with no share a standby. */
+export interface Candidate<R = ReleaseRecord> {
+  release: R;
+  /** The percentage of clients that it serves. */
+  share: number;
+  /** Opens it for a preview. Candidates that were deployed together have the same, and are promoted together. */
+  token: string;
+}
+
+/** What serves, as records or as releases at work. An app has at most one release in each list. */
+export interface Lineup<R = ReleaseRecord> {
+  releases: readonly R[];
+  candidates: readonly Candidate<R>[];
+}
+
+export interface GenerationRecord extends Lineup {
   number: number;
   time: string;
   action: HistoryEntry['action'];
   summary: string;
-  /** The generation that first had this set of releases: its own number, unless a rollback restored it. */
+  /** The generation that first had these stable releases. A bare rollback goes to the one before that. */
   origin: number;
-  releases: ReleaseRecord[];
 }
 
 /** The manifest with the flags applied. */
 export interface Settings extends Manifest {
   bind: string[];
+}
+
+export const NOTHING: Lineup<never> = { releases: [], candidates: [] };
+
+export function membersOf<R>({ releases, candidates }: Lineup<R>): R[] {
+  return [...releases, ...candidates.map(({ release }) => release)];
+}
+
+export function mapLineup<A, B>({ releases, candidates }: Lineup<A>, change: (release: A) => B): Lineup<B> {
+  return {
+    releases: releases.map((release) => change(release)),
+    candidates: candidates.map((candidate) => ({ ...candidate, release: change(candidate.release) })),
+  };
 }
 
 export function settingsOf({ manifest, flags }: ReleaseRecord): Settings {
@@ -54,6 +81,12 @@ export function isSameRelease(a: ReleaseRecord, b: ReleaseRecord): boolean {
   return a.bundle === b.bundle && isDeepStrictEqual([a.manifest, a.flags], [b.manifest, b.flags]);
 }
 
+export function isSameLineup(a: Lineup, b: Lineup): boolean {
+  const essence = (lineup: Lineup): unknown =>
+    mapLineup(lineup, ({ bundle, manifest, flags }) => [bundle, manifest, flags]);
+  return isDeepStrictEqual(essence(a), essence(b));
+}
+
 export function summarise({ manifest: { name, version }, bundle }: ReleaseRecord): ReleaseSummary {
   return { name, version, bundle };
 }
@@ -61,4 +94,8 @@ export function summarise({ manifest: { name, version }, bundle }: ReleaseRecord
 /** Such as "shop 1.2.0". */
 export function titleOf({ manifest: { name, version } }: ReleaseRecord): string {
   return version === null ? name : `${name} ${version}`;
+}
+
+export function titlesOf(releases: readonly ReleaseRecord[]): string {
+  return releases.map(titleOf).join(', ');
 }

@@ -1,7 +1,7 @@
 import { toError } from '../../core/errors.ts';
 import type { Installer } from '../../executive/installer/installer.ts';
 import type { GenerationStore } from '../generations/generation-store.ts';
-import type { ReleaseRecord } from '../generations/records.ts';
+import { membersOf, NOTHING, type ReleaseRecord } from '../generations/records.ts';
 import type { LogBook } from '../logs/log-book.ts';
 
 const MAX_FILES_NAMED = 5;
@@ -42,7 +42,7 @@ export class Janitor {
   /** `inUse` is every release that runs or drains. A failure costs only disk space, so it is logged and no more. */
   async sweep(inUse: readonly ReleaseRecord[]): Promise<void> {
     try {
-      const needed = [...inUse, ...(this.#generations.all[0]?.releases ?? [])];
+      const needed = [...inUse, ...membersOf(this.#generations.all[0] ?? NOTHING)];
       for (const tree of await this.#installer.installed()) {
         if (!needed.some((release) => release.tree === tree)) await this.#uninstall(tree);
       }
@@ -50,7 +50,7 @@ export class Janitor {
       await this.#generations.prune(this.#keep);
       // Nobody knows which bundles a damaged record needs, and it may yet be restored from a backup.
       if (this.#generations.damaged.size > 0) return;
-      const kept = [...inUse, ...this.#generations.all.flatMap(({ releases }) => releases)];
+      const kept = [...inUse, ...this.#generations.all.flatMap(membersOf)];
       await this.#installer.prune(new Set(kept.map(({ bundle }) => bundle)));
     } catch (error) {
       this.#logs.write({ app: null, stream: 'host', message: `Cleaning up failed: ${toError(error).message}` });

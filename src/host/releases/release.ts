@@ -1,32 +1,34 @@
 import { join } from 'node:path';
+import type { CurrentContainer } from '../../core/container/container.ts';
 import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
+
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { Installer } from '../../executive/installer/installer.ts';
-import type { AppListener, ApplicationProxy } from '../../executive/isolates/application-proxy.ts';
-import { type Launched, launch } from '../../executive/lifecycle/launch.ts';
-import { type AppCondition, SupervisedApp } from '../../executive/lifecycle/supervised-app.ts';
+import { Events } from '../../executive/events/events.ts';
+import type { Executive } from '../../executive/executive.ts';
+import { Installer } from '../../executive/installer/installer.ts';
+import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
+import type { AppCondition, AppSpec, SupervisedApp } from '../../executive/lifecycle/supervised-app.ts';
 import type { AppDescriptor } from '../../link/protocol.ts';
 import type { Reporter } from '../api.ts';
 import { type ReleaseRecord, type Settings, settingsOf, titleOf } from '../generations/records.ts';
 import type { LogBook } from '../logs/log-book.ts';
 import { environmentOf } from './environment.ts';
 import { forwardStripped } from './strip-prefix.ts';
+import { Tally } from './tally.ts';
 
 /** What a release needs of its host. */
 export interface ReleaseContext {
-  readonly home: string;
-  readonly port: number;
-  readonly timer: Timer;
+  readonly executive: Executive;
+  readonly current: CurrentContainer;
   readonly logs: LogBook;
-  readonly installer: Installer;
-  createApp(app: AppDescriptor, settings: Settings, listener: AppListener): ApplicationProxy;
+  readonly port: number;
 }
 
 export type Phase =
-  | { name: 'live' }
+  /** Its calls to other apps go to the releases that it is being deployed with. */
+  | { name: 'preparing'; peers: CurrentContainer | null }
+  | { name: 'serving'; isStable: boolean }
   | { name: 'draining'; generation: number; deadline: number; unschedule: () => void }
   | { name: 'stopping'; generation: number | null; deadline: number };
 
@@ -37,13 +39,13 @@ export type Phase =
 export class Release extends AbstractRequestHandler {
   readonly record: ReleaseRecord;
   readonly settings: Settings;
-  readonly startedAt: number;
+  readonly tally = new Tally();
   /** Resolves when nothing of it runs any more. */
   readonly stopped: Promise<void>;
 
   readonly #context: ReleaseContext;
   readonly #app: SupervisedApp;
-  #phase: Phase = { name: 'live' };
+  #phase: Phase = { name: 'preparing', peers: null };
   #installed: Promise<string> | null = null;
   #reporter: Reporter | null = null;
   #announceStop: (done: Promise<void>) => void = () => {};
@@ -52,17 +54,11 @@ export class Release extends AbstractRequestHandler {
     super();
     this.record = record;
     this.settings = settingsOf(record);
-    this.startedAt = context.timer.now();
     this.#context = context;
     this.stopped = new Promise((resolve) => {
       this.#announceStop = resolve;
     });
-    this.#app = new SupervisedApp({
-      instances: this.settings.instances,
-      timer: context.timer,
-      launch: (index, signal) => this.#launch(index, signal),
-      log: (message) => this.#log(message),
-    });
+    this.#app = context.executive.get(Lifecycle.key).create(this.#spec());
   }
 
   get phase(): Phase {
@@ -80,62 +76,74 @@ export class Release extends AbstractRequestHandler {
   install(seedFrom: readonly string[] = []): Promise<string> {
     const { tree, bundle } = this.record;
     const options = { persist: this.settings.persist, dataDirectory: this.#dataDirectory, seedFrom };
-    this.#installed ??= this.#context.installer.install(tree, bundle, options).catch((error: unknown) => {
-      this.#installed = null;
-      throw error;
-    });
+    this.#installed ??= this.#context.executive
+      .get(Installer.key)
+      .install(tree, bundle, options)
+      .catch((error: unknown) => {
+        this.#installed = null;
+        throw error;
+      });
     return this.#installed;
   }
 
-  /** Starts it for a deploy. */
-  async start(reporter: Reporter): Promise<void> {
+  /** Starts it for a deploy, or replaces its instances. */
+  async start(reporter: Reporter, peers: CurrentContainer | null = null): Promise<void> {
+    if (this.#phase.name === 'preparing') this.#phase.peers = peers;
     this.#reporter = reporter;
-    try {
-      await this.#app.start(false);
-    } finally {
+    reporter.progress(`Starting ${this}`);
+    await this.#app.start().finally(() => {
       this.#reporter = null;
-    }
+    });
   }
 
-  /** Starts it as part of the stored generation: there is no other to fall back on, so it keeps trying. */
-  async resume(): Promise<void> {
-    await this.#app.start(true).catch(() => {});
+  /** Starts it as part of a stored generation: there is no other to fall back on, so it keeps trying. */
+  resume(): Promise<void> {
+    return this.#app.keepStarting();
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
     const { timeout, stripPrefix } = this.settings;
+    const app = this.#app;
+    // The answers of a paused app say nothing about its release.
+    const handler = app.isPaused ? responseHandler : this.tally.watch(request, responseHandler);
     if (timeout !== null) request.timeout = timeout;
-    return stripPrefix
-      ? forwardStripped(request, responseHandler, this.#app)
-      : this.#app.handleRequest(request, responseHandler);
+    return stripPrefix ? forwardStripped(request, handler, app) : app.handleRequest(request, handler);
   }
 
   override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
     this.#app.handleTimeout(request, responseHandler);
   }
 
+  /** It is in the active generation, as its app's stable release or as a candidate. */
+  serve(isStable: boolean): void {
+    this.#phase = { name: 'serving', isStable };
+  }
+
   /** The host lets go of it. `generation` is the last that had it. */
   retire(generation: number): void {
-    if (this.#phase.name !== 'live') return;
-    const { timer } = this.#context;
-    const { drainTimeout } = this.settings;
-    const unschedule = timer.schedule(drainTimeout, () => {
+    if (this.#phase.name !== 'serving') return;
+    const { executive } = this.#context;
+    const { name, drainTimeout } = this.settings;
+    const deadline = executive.timer.now() + drainTimeout;
+    const unschedule = executive.timer.schedule(drainTimeout, () => {
       const { inFlight } = this.condition;
       if (inFlight > 0) this.#log(`${this} still had ${inFlight} request(s) at its drain deadline, and they were cut.`);
       void this.stop();
     });
-    this.#phase = { name: 'draining', generation, deadline: timer.now() + drainTimeout, unschedule };
+    this.#phase = { name: 'draining', generation, deadline, unschedule };
+    this.#app.notify({ type: 'drain', deadline });
+    executive.get(Events.key).post({ type: 'drain', app: name, deadline });
     this.release();
   }
 
   /** Stops it now, whatever is in flight. A start that is under way rejects with `reason`. */
-  stop(reason: Error = new HotberthError('CANCELLED', `${this} was stopped.`)): Promise<void> {
+  stop(reason?: Error): Promise<void> {
     const phase = this.#phase;
+    if (phase.name === 'stopping') return this.stopped;
     if (phase.name === 'draining') phase.unschedule();
-    if (phase.name !== 'stopping') {
-      this.#phase = { generation: null, deadline: this.#context.timer.now(), ...phase, name: 'stopping' };
-      this.#announceStop(this.#app.stop(reason));
-    }
+    const { generation = null, deadline = 0 } = phase.name === 'draining' ? phase : {};
+    this.#phase = { name: 'stopping', generation, deadline };
+    this.#announceStop(this.#app.stop(reason));
     return this.stopped;
   }
 
@@ -147,35 +155,44 @@ export class Release extends AbstractRequestHandler {
     void this.stop();
   }
 
-  async #launch(instance: number, signal: AbortSignal): Promise<Launched> {
-    const { port, timer, logs, installer } = this.#context;
-    const { settings } = this;
-    const { name, entry, typescript, nodeOptions, args, model, bind, ready, startTimeout } = settings;
-    const directory = await this.install();
-    const env = environmentOf(settings, { port, instance, directory, dataDirectory: this.#dataDirectory });
-    const tree = installer.treeOf(this.record.tree);
-    const app = { name, directory, tree, entry, typescript, nodeOptions, args, model, env, bind };
-    if (instance === 0) this.#reporter?.progress(`Starting ${this}`);
-    return launch({
-      name: `${this}`,
-      create: (listener) => this.#context.createApp(app, settings, listener),
-      listener: {
+  get #dataDirectory(): string {
+    return join(this.#context.executive.home, 'data', this.settings.name);
+  }
+
+  #spec(): AppSpec {
+    const { logs, port, current } = this.#context;
+    const { name, isolation, instances, startTimeout, drainTimeout, ready, maxMemory } = this.settings;
+    const warned = new Set<string>();
+    return {
+      ...{ name, isolation, instances, startTimeout, drainTimeout, maxMemory },
+      title: `${this}`,
+      ready: ready === null ? null : `http://localhost:${port}${ready}`,
+      describe: (instance) => this.#describe(instance),
+      log: (message) => this.#log(message),
+      context: {
         output: (stream, message, pid) => logs.write({ app: name, stream, pid, message }),
         warning: (message) => {
-          if (instance > 0) return;
+          if (warned.has(message)) return;
+          warned.add(message);
           this.#reporter?.warning(`${name}: ${message}`);
           this.#log(message);
         },
+        outside: {
+          newReference: (uri, origin) =>
+            ((this.#phase.name === 'preparing' && this.#phase.peers) || current).newReference(uri, origin),
+        },
+        isCurrent: () => this.#phase.name === 'serving' && this.#phase.isStable,
       },
-      startTimeout,
-      ready: ready === null ? null : `http://localhost:${port}${ready}`,
-      timer,
-      signal,
-    });
+    };
   }
 
-  get #dataDirectory(): string {
-    return join(this.#context.home, 'data', this.settings.name);
+  async #describe(instance: number): Promise<AppDescriptor> {
+    const { executive, port } = this.#context;
+    const { name, entry, typescript, nodeOptions, args, model, bind, uses } = this.settings;
+    const directory = await this.install();
+    const env = environmentOf(this.settings, { port, instance, directory, dataDirectory: this.#dataDirectory });
+    const tree = executive.get(Installer.key).treeOf(this.record.tree);
+    return { name, directory, tree, entry, typescript, nodeOptions, args, model, env, bind, uses };
   }
 
   #log(message: string): void {

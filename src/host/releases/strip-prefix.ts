@@ -16,12 +16,28 @@ export function forwardStripped(
   if (prefix === '') return app.handleRequest(request, responseHandler);
 
   const { scheme, host, port, path, query } = request.uri;
-  const view = httpViewOf(request);
+  const sent = httpViewOf(request).target;
   const uri = new Uri(scheme, host, port, path.slice(prefix.length) || '/', query);
   // A target such as "//shop/a" is routed by its normal form, and so is stripped in that form.
-  const target = view.target.startsWith(`${prefix}/`) ? view.target.slice(prefix.length) : uri.target;
+  return forwardAs(
+    request,
+    uri,
+    sent.startsWith(`${prefix}/`) ? sent.slice(prefix.length) : uri.target,
+    responseHandler,
+    app,
+  );
+}
+
+/** Hands `handler` a child that is `request` under `uri`. */
+export function forwardAs(
+  request: Request,
+  uri: Uri,
+  target: string,
+  responseHandler: ResponseHandler,
+  handler: RequestHandler,
+): ContentChannel {
   using child = HttpRequest.rewrite(request, uri, target);
-  const content = child.connect(responseHandler, app);
-  view.answersExpect = child.answersExpect;
+  const content = child.connect(responseHandler, handler);
+  httpViewOf(request).answersExpect = child.answersExpect;
   return content;
 }

@@ -99,7 +99,7 @@ function isPlainStatus(status: number, body: unknown): boolean {
 }
 
 /** The headers as lines, with `type` as the default Content-Type; null if they need converting or checking. */
-function plainLines(headers: ResponseInit['headers'], type: string | null): string[] | null {
+export function plainLines(headers: ResponseInit['headers'], type: string | null): string[] | null {
   let lines: string[] = [];
   let isTyped = type === null;
   if (headers instanceof Headers) {

@@ -1,3 +1,4 @@
+import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Server } from 'node:http';
 import type { ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError } from '../../core/errors.ts';
@@ -5,6 +6,7 @@ import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler
 import type { Request } from '../../core/request.ts';
 import { type ConnectionInfo, httpViewOf } from '../http-request.ts';
 import { canBorrow, serveBorrowed } from './lending.ts';
+import { scopeRequests } from './request-scope.ts';
 import { type ConnectionOwner, VirtualConnection } from './virtual-connection.ts';
 
 /** A virtual connection that stays unused for a whole interval is closed. Its client gets a new one if it returns. */
@@ -25,6 +27,8 @@ export interface NodeServerHandlerOptions {
    * stands between the two must then not expect to see or change content.
    */
   borrow?: boolean;
+  /** Made to hold the kernel's request in all that the server does for it. */
+  scope?: AsyncLocalStorage<Request> | null;
 }
 
 type IdleConnections = Map<number, VirtualConnection[]>;
@@ -38,8 +42,8 @@ export class NodeServerHandler extends AbstractRequestHandler {
   readonly #open = new Set<VirtualConnection>();
   #idle: IdleConnections = new Map();
   #idleSinceSweep: IdleConnections = new Map();
-  readonly #borrows: boolean;
-  #borrower: Server | null = null;
+  #known: Server | null = null;
+  #borrows = false;
   #sweeper: NodeJS.Timeout | null = null;
 
   readonly #owner: ConnectionOwner = {
@@ -55,17 +59,25 @@ export class NodeServerHandler extends AbstractRequestHandler {
   };
 
   /** A function is asked anew for each connection. */
-  constructor(server: Server | (() => Server), { borrow = false }: NodeServerHandlerOptions = {}) {
+  constructor(server: Server | (() => Server), { borrow = false, scope = null }: NodeServerHandlerOptions = {}) {
     super();
-    this.#borrows = borrow;
-    this.#server = typeof server === 'function' ? server : (): Server => server;
+    this.#server = (): Server => {
+      const current = typeof server === 'function' ? server() : server;
+      if (current !== this.#known) {
+        this.#known = current;
+        this.#borrows = borrow && canBorrow(current);
+        if (scope !== null) scopeRequests(current, scope);
+      }
+      return current;
+    };
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
     const view = httpViewOf(request);
-    const lent = view.lender !== null && this.#mayBorrow() ? view.lender.lend() : null;
-    if (lent !== null) {
-      serveBorrowed(this.#server(), lent, request, responseHandler);
+    const server = this.#server();
+    const lent = this.#borrows ? view.lender?.lend() : null;
+    if (lent) {
+      serveBorrowed(server, lent, request, responseHandler);
       return null;
     }
     const info = view.connection ?? LOCAL;
@@ -78,12 +90,6 @@ export class NodeServerHandler extends AbstractRequestHandler {
   protected override destroy(): void {
     if (this.#sweeper !== null) clearTimeout(this.#sweeper);
     for (const connection of this.#open) connection.abort(new HotberthError('CONTENT_CUT', 'The app was stopped.'));
-  }
-
-  #mayBorrow(): boolean {
-    const server = this.#server();
-    if (this.#borrows && this.#borrower !== server && canBorrow(server)) this.#borrower = server;
-    return this.#borrower === server;
   }
 
   #take(from: IdleConnections, id: number): VirtualConnection | undefined {

@@ -14,6 +14,7 @@ const NOTHING = new Uint8Array(0);
 
 /** The request that a connection carries at the moment. */
 interface Call {
+  readonly request: Request;
   readonly view: HttpView;
   readonly responseHandler: ResponseHandler;
   readonly serializer: RequestSerializer;
@@ -47,14 +48,15 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
     this.#owner = owner;
   }
 
-  get isBusy(): boolean {
-    return this.#call !== null;
+  get request(): Request | null {
+    return this.#call?.request ?? null;
   }
 
   carry(request: Request, view: HttpView, responseHandler: ResponseHandler): ContentChannel {
     const serializer = new RequestSerializer(request, view, this);
     let stopListening: (() => void) | undefined;
     this.#call = {
+      request,
       view,
       responseHandler,
       serializer,

@@ -1,4 +1,5 @@
 import { type AddressInfo, isIPv6, Socket } from 'node:net';
+import type { Request } from '../../core/request.ts';
 import type { ConnectionInfo } from '../http-request.ts';
 
 type Callback = (error?: Error | null) => void;
@@ -9,8 +10,8 @@ const MAX_JOINED_BYTES = 16 * 1024;
 
 /** The far end of a virtual socket. */
 export interface Wire {
-  /** Whether a request is in flight. */
-  readonly isBusy: boolean;
+  /** The request in flight. */
+  readonly request: Request | null;
   /** The app wrote `chunks`. It writes no more until `done` is called. */
   wrote(chunks: readonly Buffer[], done: () => void): void;
   /** The app has read what was pushed. */
@@ -44,6 +45,11 @@ export class VirtualSocket extends Socket {
     this.#wire = wire;
   }
 
+  /** Static, since apps put properties of their own on sockets. */
+  static requestOn(socket: object): Request | null {
+    return #wire in socket ? socket.#wire.request : null;
+  }
+
   /** Hands the app bytes from the client. False asks for a pause until `wantsMore`. */
   receive(chunk: Uint8Array): boolean {
     this.#idleTimer?.refresh();
@@ -65,7 +71,8 @@ export class VirtualSocket extends Socket {
   override setTimeout(timeout: number, callback?: () => void): this {
     if (this.#idleTimer !== null) clearTimeout(this.#idleTimer);
     // Between requests this is only the server's keep-alive limit. The pool sees to that, without a timer each.
-    this.#idleTimer = timeout > 0 && this.#wire.isBusy ? setTimeout(() => this.emit('timeout'), timeout).unref() : null;
+    this.#idleTimer =
+      timeout > 0 && this.#wire.request !== null ? setTimeout(() => this.emit('timeout'), timeout).unref() : null;
     if (callback !== undefined) this[timeout > 0 ? 'once' : 'off']('timeout', callback);
     return this;
   }

@@ -74,6 +74,7 @@ export class ServerExchange implements ResponseHandler, CompletionHandler, InFli
         httpVersion: incoming.httpVersion,
         headers,
         remoteAddress: info.remoteAddress,
+        remotePort: info.remotePort,
         connection: info,
         interimSink: this,
         lender: this,

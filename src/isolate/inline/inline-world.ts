@@ -2,11 +2,13 @@ import { Console } from 'node:console';
 import type { Server } from 'node:http';
 import { dirname, join } from 'node:path';
 import { inspect } from 'node:util';
+import { overlay } from '../../application/bundles/builtins.ts';
 import { Realm } from '../../application/bundles/realm.ts';
 import type { AppDescriptor } from '../../link/protocol.ts';
 import type { AppWorld } from '../app-world.ts';
 import { installCopyUp } from '../copy-up.ts';
 import { defaultExportOf } from '../default-export.ts';
+import { ISOLATE } from '../isolate.ts';
 import { isHttpServer, ListenTrap } from '../listen-trap.ts';
 import { createProcessView } from './process-view.ts';
 import { catchStrays, Exited, follow, type StrayKind, type Suspect, stopFollowing } from './strays.ts';
@@ -57,7 +59,10 @@ export class InlineWorld implements AppWorld, Suspect {
       },
     });
     this.#realm = new Realm({
-      adapt: (id, module) => inWorkingDirectory(id, module, this.#process),
+      adapt: (id, module) =>
+        id === 'hotberth/isolate'
+          ? overlay(module, { isolate: Reflect.get(this.global, ISOLATE) })
+          : inWorkingDirectory(id, module, this.#process),
       opened: (item) => isHttpServer(item) && this.#trap(item),
       uncaught: (error) => this.uncaught(error, 'uncaughtException'),
     });

@@ -1,4 +1,6 @@
+import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { RequestHandler } from '../../core/handler.ts';
+import type { Request } from '../../core/request.ts';
 import type { AppWorld } from '../app-world.ts';
 
 /** Runs an app of one model: it translates between the kernel's requests and what that kind of app expects. */
@@ -16,6 +18,9 @@ export interface AppModel {
   /** Whether the app that has just loaded is of this model. */
   recognises(exported: unknown, world: AppWorld): boolean;
 
-  /** Resolves when the app can take requests. */
-  start(exported: unknown, world: AppWorld): Promise<AppContainer>;
+  /**
+   * Resolves when the app can take requests. `scope` is set for an app that calls others: it holds the request during
+   * `handleRequest`, and a container that runs the app's code outside that call must restore it.
+   */
+  start(exported: unknown, world: AppWorld, scope: AsyncLocalStorage<Request> | null): Promise<AppContainer>;
 }

@@ -8,7 +8,7 @@ export const serverModel: AppModel = {
 
   recognises: (_, world) => world.listens.server !== null,
 
-  async start(exported, { listens, ranDry }) {
+  async start(exported, { listens, ranDry }, scope) {
     await Promise.race([listens.listening, ranDry]).catch(() => {
       const hint =
         typeof (exported as { listen?: unknown } | null)?.listen === 'function'
@@ -17,7 +17,10 @@ export const serverModel: AppModel = {
       throw new HotberthError('START_FAILED', `It ran to its end and never listened. ${hint}`);
     });
     // Looked up each time: a server that listens on PORT later takes the place of the first.
-    const handler = new NodeServerHandler(() => listens.server as NonNullable<typeof listens.server>, { borrow: true });
+    const handler = new NodeServerHandler(() => listens.server as NonNullable<typeof listens.server>, {
+      borrow: true,
+      scope,
+    });
     return { handler, destroy: () => handler.release() };
   },
 };

@@ -1,0 +1,94 @@
+import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { basename, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { checkAppName } from '../application/manifest/app-name.ts';
+import { inContext } from '../application/manifest/in-context.ts';
+import { isRecord, parseJson } from '../application/manifest/json.ts';
+import { expected, listOf, objectOf, type Shape, text, textOf } from '../application/manifest/shape.ts';
+import { decodeText } from '../application/manifest/text.ts';
+import { codeOf, HotberthError, toError } from '../core/errors.ts';
+import { Key } from '../core/key.ts';
+import type { ModuleFactory } from './module.ts';
+
+const MAX_CONFIG_BYTES = 1024 * 1024;
+
+export interface ExecutiveConfig {
+  /** Loaded after the stock modules, or in the place of the one with the same key. */
+  modules: readonly ModuleFactory<unknown>[];
+  /** For modules to read. They are also the defaults of the preferences. */
+  settings: Readonly<Record<string, string>>;
+  /** From an app's name to the other apps that it may control; `*` is all. */
+  grants: Readonly<Record<string, readonly string[]>>;
+  /** From an app model's name to the file of the `AppModel` that takes its place. */
+  containers: Readonly<Record<string, string>>;
+}
+
+function mapOf<T>(item: Shape<T>): Shape<Record<string, T>> {
+  return {
+    schema: { type: 'object', additionalProperties: item.schema },
+    read(value: unknown): Record<string, T> {
+      if (!isRecord(value)) throw expected('an object in curly brackets');
+      const read = (name: string): T => inContext('BAD_CONFIG', JSON.stringify(name), () => item.read(value[name]));
+      return Object.fromEntries(Object.keys(value).map((name) => [name, read(name)]));
+    },
+  };
+}
+
+const setting: Shape<string> = {
+  schema: { type: ['string', 'number', 'boolean'] },
+  read: (value: unknown): string =>
+    typeof value === 'number' || typeof value === 'boolean' ? `${value}` : text.read(value),
+};
+
+const FILE = objectOf<Omit<ExecutiveConfig, 'modules'> & { modules: string[] }>({
+  modules: listOf(text),
+  settings: mapOf(setting),
+  grants: mapOf(listOf(textOf((name) => (name === '*' ? name : checkAppName(name))))),
+  containers: mapOf(text),
+});
+
+/** Reads a configuration file, and imports the modules that it names. Their paths are relative to it. */
+export async function readConfig(file: string): Promise<ExecutiveConfig> {
+  const path = resolve(file);
+  const bytes = await readFile(path).catch((error: unknown) => {
+    throw new HotberthError('BAD_CONFIG', `Cannot read ${path} (${codeOf(error)}). Check the path after --config.`);
+  });
+  if (bytes.length > MAX_CONFIG_BYTES) throw new HotberthError('BAD_CONFIG', `${path} is over the limit of 1 MiB.`);
+  const {
+    modules = [],
+    settings = {},
+    grants = {},
+    containers = {},
+  } = inContext('BAD_CONFIG', path, () => FILE.read(parseJson(decodeText(bytes))));
+  const factories: ModuleFactory<unknown>[] = [];
+  for (const name of modules) factories.push(await importFactory(locate(name, path)));
+  const located = Object.entries(containers).map(([model, name]) => [model, locate(name, path)]);
+  return { modules: factories, settings, grants, containers: Object.fromEntries(located) };
+}
+
+function locate(name: string, config: string): string {
+  try {
+    return createRequire(config).resolve(name);
+  } catch {
+    throw new HotberthError(
+      'BAD_CONFIG',
+      `${config} names ${name}, which does not exist. Write a file as "./name.js".`,
+    );
+  }
+}
+
+/** The key may be left out, and may be a plain name: then the module's file need not import this library. */
+async function importFactory(path: string): Promise<ModuleFactory<unknown>> {
+  const { default: factory } = await import(pathToFileURL(path).href).catch((cause: unknown) => {
+    throw new HotberthError('MODULE_FAILED', `The module ${path} failed to load: ${toError(cause).message}`, { cause });
+  });
+  if (typeof factory?.load !== 'function') {
+    throw new HotberthError('MODULE_FAILED', `${path} must export by default an object with a load() function.`);
+  }
+  return {
+    key: new Key(factory.key?.name ?? factory.key ?? basename(path)),
+    load: (context) => factory.load(context),
+    unload: (module) => factory.unload?.(module),
+  };
+}

@@ -1,0 +1,82 @@
+import { Key } from '../../core/key.ts';
+import { reportFault } from '../../core/report.ts';
+import type { ModuleFactory } from '../module.ts';
+
+/** Events that wait for one slow subscriber. Past this, it misses the newer ones. */
+const MAX_QUEUED = 1000;
+
+/** How long unloading waits for subscribers to work through what is queued. */
+const FLUSH_GRACE = 2000;
+
+/** What happens in a host. A module may add its own by augmenting this interface. */
+export interface HostEvents {
+  generation: { generation: number; action: string; summary: string; apps: { name: string; version: string | null }[] };
+  /** A deploy, rollback or the like was refused or failed, and changed nothing. */
+  changeFailed: { action: string; code: string; message: string };
+  crash: { app: string; reason: string; hasFailed: boolean };
+  paused: { app: string };
+  resumed: { app: string };
+  drain: { app: string; deadline: number };
+  memoryPressure: { app: string; used: number; limit: number };
+  shutdown: object;
+}
+
+export type HostEvent<T extends keyof HostEvents = keyof HostEvents> = { [K in T]: { type: K } & HostEvents[K] }[T];
+
+interface Subscription {
+  type: string;
+  handler(event: never): unknown;
+  queue: HostEvent[];
+  working: Promise<void> | null;
+}
+
+/** Each subscriber hears its events one at a time, in order. One that is slow or throws holds up no other. */
+export class Events {
+  static readonly key: Key<Events> = new Key('events');
+
+  readonly #subscriptions = new Set<Subscription>();
+
+  /** A subscriber that is idle hears the event before `post` returns. Returns how to unsubscribe. */
+  on<T extends keyof HostEvents>(type: T, handler: (event: HostEvent<T>) => unknown): () => void {
+    const subscription: Subscription = { type, handler, queue: [], working: null };
+    this.#subscriptions.add(subscription);
+    return () => this.#subscriptions.delete(subscription);
+  }
+
+  post(event: HostEvent): void {
+    for (const subscription of [...this.#subscriptions]) {
+      if (subscription.type !== event.type) continue;
+      if (subscription.queue.length >= MAX_QUEUED)
+        reportFault(`A subscriber is too slow, and missed a "${event.type}" event.`);
+      else if (subscription.queue.push(event) === 1) subscription.working = work(subscription);
+    }
+  }
+
+  /** Resolves when all that has been posted has been handled. */
+  async flush(): Promise<void> {
+    await Promise.all([...this.#subscriptions].map(({ working }) => working));
+  }
+}
+
+async function work({ queue, handler, type }: Subscription): Promise<void> {
+  for (; queue.length > 0; queue.shift()) {
+    try {
+      await handler(queue[0] as never);
+    } catch (error) {
+      reportFault(`A subscriber to "${type}" events failed.`, error);
+    }
+  }
+}
+
+export const eventsModule: ModuleFactory<Events> = {
+  key: Events.key,
+  load: () => new Events(),
+  unload: (events) =>
+    new Promise((done) => {
+      const grace = setTimeout(done, FLUSH_GRACE);
+      void events
+        .flush()
+        .then(done)
+        .then(() => clearTimeout(grace));
+    }),
+};

@@ -1,0 +1,17 @@
+export type { AppDescriptor } from '../link/protocol.ts';
+export { LifecycleService, type Remote, StoreService } from '../link/services.ts';
+export { type ExecutiveConfig, readConfig } from './config.ts';
+export { Events, type HostEvent, type HostEvents } from './events/events.ts';
+export { Executive, type ExecutiveOptions } from './executive.ts';
+export { type Arrangement, type BackgroundWindow, Foreground, type Window } from './foreground/foreground.ts';
+export { Installer } from './installer/installer.ts';
+export type { AppContext, ApplicationProxy, ApplicationState, Ending } from './isolates/application-proxy.ts';
+export { IsolateFactory } from './isolates/isolate-factory.ts';
+export type { IsolateProxy, IsolateState } from './isolates/isolate-proxy.ts';
+export { Lifecycle } from './lifecycle/lifecycle.ts';
+export type { AppCondition, AppSpec, SupervisedApp } from './lifecycle/supervised-app.ts';
+export type { ModuleContext, ModuleFactory } from './module.ts';
+export { Preferences } from './preferences/preferences.ts';
+export { type ServiceFor, ServiceRegistry } from './services/service-registry.ts';
+export { STOCK_MODULES } from './stock-modules.ts';
+export { StoreKey } from './store-module.ts';

@@ -1,0 +1,76 @@
+import type { ContentChannel } from '../../core/content/channel.ts';
+import { HotberthError } from '../../core/errors.ts';
+import type { ResponseHandler } from '../../core/handler.ts';
+import type { Request } from '../../core/request.ts';
+import type { Timer } from '../../core/timer.ts';
+import type { Link } from '../../link/link.ts';
+import type { Messenger } from '../../link/messenger.ts';
+import { type AppDescriptor, internalHost } from '../../link/protocol.ts';
+import { type AppContext, ApplicationProxy, type Ending } from './application-proxy.ts';
+import type { IsolateProxy } from './isolate-proxy.ts';
+
+/** An app's place in an isolate: the whole process, or a guest's share of it. */
+export interface Berth {
+  readonly isolate: IsolateProxy;
+  readonly link: Link;
+  /** Resolves with how the app ended. */
+  readonly ended: Promise<string>;
+  kill(why?: string): void;
+}
+
+/** An app at the other end of a link. */
+export class LinkedApp extends ApplicationProxy {
+  readonly isolate: IsolateProxy;
+  readonly messenger: Messenger;
+  readonly ended: Promise<Ending>;
+  readonly #berth: Berth;
+  #requests = 0;
+
+  constructor(descriptor: AppDescriptor, context: AppContext, timer: Timer, berth: Berth) {
+    super(descriptor, context, timer);
+    const { link } = berth;
+    this.isolate = berth.isolate;
+    this.messenger = link.messenger;
+    this.#berth = berth;
+    this.ended = berth.ended.then((how) => ({ how, wasServing: link.lost > 0 && this.#requests > link.lost }));
+    link.acceptor = {
+      originOf({ uri, origin }) {
+        if (!descriptor.uses.some((name) => internalHost(name) === uri.host)) {
+          throw new HotberthError(
+            'NOT_GRANTED',
+            `${descriptor.name} may not call ${uri.host}. List that app under "uses".`,
+          );
+        }
+        const parent = origin === 0 ? context.outside : link.requestOn(origin);
+        if (parent === null)
+          throw new HotberthError('CANCELLED', 'The request that this call was made for has been cancelled.');
+        return parent;
+      },
+      connect(request, responseHandler) {
+        request.isServerRequest = false;
+        return request.connect(responseHandler);
+      },
+    };
+  }
+
+  get isAlive(): boolean {
+    return this.#berth.link.isOpen && this.isolate.isAlive;
+  }
+
+  get inFlight(): number {
+    return this.#berth.link.inFlight;
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    this.#requests++;
+    return this.#berth.link.forward(request, responseHandler);
+  }
+
+  kill(why?: string): void {
+    this.#berth.kill(why);
+  }
+
+  protected cut(reason: Error): void {
+    this.#berth.link.resetAll(reason);
+  }
+}

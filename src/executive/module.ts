@@ -1,0 +1,17 @@
+import type { Key, Provider } from '../core/key.ts';
+import type { Timer } from '../core/timer.ts';
+import type { ExecutiveConfig } from './config.ts';
+
+/** What a module is given. Through `get` it finds the modules that were loaded before it, and that will outlast it. */
+export interface ModuleContext extends Provider {
+  readonly home: string;
+  readonly timer: Timer;
+  readonly config: ExecutiveConfig;
+  has(key: Key<unknown>): boolean;
+}
+
+export interface ModuleFactory<T> {
+  readonly key: Key<T>;
+  load(context: ModuleContext): T | Promise<T>;
+  unload?(module: T): void | Promise<void>;
+}

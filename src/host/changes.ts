@@ -1,0 +1,178 @@
+import { codeOf, HotberthError, toError } from '../core/errors.ts';
+import { Events } from '../executive/events/events.ts';
+import { Lifecycle } from '../executive/lifecycle/lifecycle.ts';
+import type { Reporter } from './api.ts';
+import { ChangeQueue } from './change-queue.ts';
+import { Deployer, type Prepared } from './deployer.ts';
+import { checkLineup } from './generations/checks.ts';
+import type { GenerationStore } from './generations/generation-store.ts';
+import { type Plan, planAbort } from './generations/plans.ts';
+import {
+  type GenerationRecord,
+  isSameLineup,
+  isSameRelease,
+  mapLineup,
+  membersOf,
+  NOTHING,
+  nameOf,
+} from './generations/records.ts';
+import type { Janitor } from './releases/janitor.ts';
+import type { Release, ReleaseContext } from './releases/release.ts';
+import type { Switchboard } from './switchboard.ts';
+import { CanaryJudge } from './traffic/canary-judge.ts';
+
+export interface HostParts {
+  context: ReleaseContext;
+  switchboard: Switchboard;
+  generations: GenerationStore;
+  janitor: Janitor;
+}
+
+const UNHEARD: Reporter = { progress(): void {}, warning(): void {} };
+
+/** Makes plans real, one at a time: prepare, commit, activate, and then clean up. */
+export class Changes {
+  readonly #parts: HostParts;
+  readonly #deployer: Deployer;
+  readonly #judge: CanaryJudge;
+  readonly #queue = new ChangeQueue();
+  readonly #condemned = new WeakSet<Release>();
+  #isSweepDue = false;
+
+  constructor(parts: HostParts) {
+    this.#parts = parts;
+    this.#deployer = new Deployer(parts.switchboard);
+    this.#judge = new CanaryJudge(parts.context.executive.timer, (canary, why) => this.#withdraw(canary, why));
+    parts.switchboard.onStopped = () => this.#sweep();
+  }
+
+  /** Activates the stored generation at once, and resolves when each of its apps has had a try at starting. */
+  async resume(expectsDeploy: boolean): Promise<void> {
+    const [stored] = this.#parts.generations.all;
+    this.#sweep();
+    // With no container, clients get 503 and try again. An empty one would tell them that there is nothing here.
+    if (stored === undefined && expectsDeploy) return;
+    const { installed, started } = this.#deployer.resume(stored);
+    // Only the install holds up changes: an app that hangs as it starts must not block the deploy that fixes it.
+    void this.#queue.run(() => installed);
+    this.#judge.watch(this.#parts.switchboard.lineup);
+    await started;
+  }
+
+  /** Runs `work` when the changes before it are done. `action` names it in the log and in events if it fails. */
+  make<T>(action: string, reporter: Reporter, work: () => Promise<T>): Promise<T> {
+    return this.#queue.change(reporter, async () => {
+      try {
+        return await work();
+      } catch (error) {
+        const { message } = toError(error);
+        this.#log(`The ${action} failed, and nothing was changed. ${message}`);
+        this.#parts.context.executive
+          .get(Events.key)
+          .post({ type: 'changeFailed', action, code: codeOf(error) ?? 'INTERNAL', message });
+        throw error;
+      } finally {
+        this.#sweep();
+      }
+    });
+  }
+
+  /** Only within `make`. Returns false, and makes no generation, if the plan is what already runs. */
+  async apply(plan: Plan, reporter: Reporter, folders?: ReadonlyMap<string, string>): Promise<boolean> {
+    const { switchboard, generations, janitor } = this.#parts;
+    if (isSameLineup(plan, switchboard.records)) return false;
+    checkLineup(plan);
+    const generation = this.#recordOf(plan);
+    const trees = new Set(membersOf(generation).map(({ tree }) => tree));
+    const retired = membersOf(switchboard.records).filter(({ tree }) => !trees.has(tree));
+    const warnings = Promise.all(retired.map((record) => janitor.checkWritten(record)));
+
+    const prepared = await this.#deployer.prepare(generation, reporter, folders);
+    try {
+      reporter.progress(`Committing generation ${generation.number}`);
+      await generations.commit(generation);
+    } catch (error) {
+      await prepared.discard(toError(error));
+      throw error;
+    }
+    await this.#activate(generation, prepared);
+    for (const warning of await warnings) if (warning !== null) reporter.warning(warning);
+    return true;
+  }
+
+  shutDown(): void {
+    const reason = new HotberthError('HOST_STOPPING', 'The host is stopping. Try again when it is back.');
+    this.#parts.context.executive.get(Events.key).post({ type: 'shutdown' });
+    this.#judge.watch(NOTHING);
+    this.#queue.close(reason);
+    this.#deployer.shutDown(reason);
+  }
+
+  /** Resolves when every release has stopped and nothing more will touch the store. */
+  async ended(): Promise<void> {
+    await this.#queue.run(async () => {});
+    await Promise.all(this.#parts.switchboard.running.map(({ stopped }) => stopped));
+    await this.#queue.run(async () => {});
+  }
+
+  /** A release that already runs keeps its record. Any other gets a working tree of its own. */
+  #recordOf(plan: Plan): GenerationRecord {
+    const { switchboard, generations, context } = this.#parts;
+    const { records } = switchboard;
+    const number = generations.nextNumber;
+    const lineup = mapLineup(
+      plan,
+      (release) =>
+        membersOf(records).find((other) => isSameRelease(other, release)) ?? {
+          ...release,
+          tree: `${nameOf(release)}@${number}`,
+        },
+    );
+    const keepsStable = isSameLineup({ ...lineup, candidates: [] }, { ...records, candidates: [] });
+    const origin = plan.origin ?? (keepsStable ? generations.all[0]?.origin : undefined) ?? number;
+    const time = new Date(context.executive.timer.now()).toISOString();
+    return { number, time, action: plan.action, summary: plan.summary, origin, ...lineup };
+  }
+
+  async #activate(generation: GenerationRecord, prepared: Prepared): Promise<void> {
+    const { switchboard, context } = this.#parts;
+    const { number, action, summary, releases } = generation;
+    const names = new Set(membersOf(generation).map(nameOf));
+    const gone = membersOf(switchboard.records)
+      .map(nameOf)
+      .filter((name) => !names.has(name));
+    prepared.activate();
+    if (switchboard.generation === number) this.#judge.watch(switchboard.lineup);
+    this.#log(`${summary} (generation ${number})`);
+    const apps = releases.map(({ manifest: { name, version } }) => ({ name, version }));
+    context.executive.get(Events.key).post({ type: 'generation', generation: number, action, summary, apps });
+    await Promise.allSettled(gone.map((name) => context.executive.get(Lifecycle.key).forget(name)));
+  }
+
+  #withdraw(canary: Release, why: string): void {
+    if (this.#condemned.has(canary)) return;
+    this.#condemned.add(canary);
+    const { switchboard } = this.#parts;
+    const abort = async (): Promise<unknown> =>
+      switchboard.lineup.candidates.some(({ release }) => release === canary) &&
+      this.apply(planAbort(switchboard.records, canary.settings.name, why), UNHEARD);
+    // A failure is logged, and the judge asks again.
+    this.make('abort', UNHEARD, abort).catch(() => this.#condemned.delete(canary));
+  }
+
+  /** Asks for a clean-up, at a moment when no change is under way. */
+  #sweep(): void {
+    if (this.#isSweepDue) return;
+    this.#isSweepDue = true;
+    queueMicrotask(() => {
+      void this.#queue.run(() => {
+        this.#isSweepDue = false;
+        return this.#parts.janitor.sweep(this.#parts.switchboard.running.map(({ record }) => record));
+      });
+    });
+  }
+
+  #log(message: string): void {
+    this.#parts.context.logs.write({ app: null, stream: 'host', message });
+  }
+}

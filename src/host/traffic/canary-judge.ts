@@ -1,0 +1,84 @@
+import type { Timer } from '../../core/timer.ts';
+import type { Candidate, Lineup } from '../generations/records.ts';
+import type { Release } from '../releases/release.ts';
+
+const INTERVAL = 500;
+
+/** Only the last five minutes count, so that a good hour cannot hide a canary that has just gone bad. */
+const MAX_SAMPLES = 600;
+
+/** Fewer requests than this say nothing. */
+const MIN_REQUESTS = 20;
+
+/** Standard deviations: the canary is looked at again and again, so each look must very rarely be wrong. */
+const CERTAINTY = 3.5;
+
+/** However sure it is, a rate that is less than this much above the stable one's is not worth an abort. */
+const TOLERANCE = 0.02;
+
+/** What a canary is held to while the stable release has too few requests to compare with. */
+const FALLBACK_RATE = 0.1;
+
+export interface Counts {
+  requests: number;
+  errors: number;
+}
+
+/** Why the canary is clearly worse than the stable release, or null if it is not, or not yet. */
+export function verdictOn(canary: Counts, stable: Counts): string | null {
+  if (canary.requests < MIN_REQUESTS) return null;
+  const isComparable = stable.requests >= MIN_REQUESTS;
+  const bar = isComparable ? Math.max(bound(stable, 1), stable.errors / stable.requests + TOLERANCE) : FALLBACK_RATE;
+  if (bound(canary, -1) <= bar) return null;
+  const against = isComparable ? `, against ${stable.errors} of ${stable.requests} for the stable release` : '';
+  return `${canary.errors} of its ${canary.requests} requests ended in a 5xx error${against}`;
+}
+
+/** One end of Wilson's interval for the error rate, which unlike the usual one is sound near 0 and 1. */
+function bound({ requests: n, errors }: Counts, side: 1 | -1): number {
+  const z2 = CERTAINTY ** 2;
+  return (errors + z2 / 2 + side * CERTAINTY * Math.sqrt((errors * (n - errors)) / n + z2 / 4)) / (n + z2);
+}
+
+/** Compares each canary with its app's stable release, and asks for an abort when it is clearly worse. */
+export class CanaryJudge {
+  readonly #timer: Timer;
+  readonly #abort: (canary: Release, why: string) => void;
+  readonly #samples = new WeakMap<Release, { canary: Counts; stable: Counts }[]>();
+  #unschedule: (() => void) | null = null;
+
+  constructor(timer: Timer, abort: (canary: Release, why: string) => void) {
+    this.#timer = timer;
+    this.#abort = abort;
+  }
+
+  /** Watches this lineup in place of the last. */
+  watch(lineup: Lineup<Release>): void {
+    this.#unschedule?.();
+    const canaries = lineup.candidates.filter(({ share }) => share > 0);
+    this.#unschedule = canaries.length === 0 ? null : this.#timer.schedule(INTERVAL, () => this.watch(lineup));
+    for (const canary of canaries) this.#judge(canary, lineup);
+  }
+
+  #judge({ release }: Candidate<Release>, { releases }: Lineup<Release>): void {
+    const stable = releases.find(({ settings }) => settings.name === release.settings.name);
+    const now = { canary: countsOf(release), stable: countsOf(stable) };
+    const samples = this.#samples.get(release) ?? [];
+    this.#samples.set(release, samples);
+    if (samples.push(now) > MAX_SAMPLES) samples.shift();
+    const then = samples[0] ?? now;
+    const why =
+      release.condition.state === 'failed'
+        ? 'it kept crashing'
+        : verdictOn(minus(now.canary, then.canary), minus(now.stable, then.stable));
+    if (why !== null) this.#abort(release, why);
+  }
+}
+
+function countsOf(release: Release | undefined): Counts {
+  return { requests: release?.tally.requests ?? 0, errors: release?.tally.errors ?? 0 };
+}
+
+function minus(a: Counts, b: Counts): Counts {
+  return { requests: a.requests - b.requests, errors: a.errors - b.errors };
+}

@@ -1,0 +1,108 @@
+import type { CurrentContainer } from '../../core/container/container.ts';
+import type { ContentChannel } from '../../core/content/channel.ts';
+import { HotberthError } from '../../core/errors.ts';
+import { type RequestHandler, type ResponseHandler, respondEmpty } from '../../core/handler.ts';
+import type { Request } from '../../core/request.ts';
+import type { ResourceReference } from '../../core/resource/resource.ts';
+import type { Arrangement } from '../../executive/foreground/foreground.ts';
+import { errorResponse } from '../../http/error-response.ts';
+import { HttpRequest, httpViewOf } from '../../http/http-request.ts';
+import { Release } from '../releases/release.ts';
+import { forwardAs } from '../releases/strip-prefix.ts';
+
+/** A chain of calls between apps that gets this deep is taken for a loop. */
+export const MAX_CALL_DEPTH = 16;
+
+/** A way to a release. Whoever holds the route holds the release. */
+abstract class Route implements RequestHandler {
+  readonly target: Release;
+
+  constructor(target: Release) {
+    this.target = target;
+  }
+
+  abstract handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null;
+
+  handleTimeout(request: Request, responseHandler: ResponseHandler): void {
+    this.target.handleTimeout(request, responseHandler);
+  }
+
+  refer(context?: unknown): ResourceReference {
+    return this.target.refer(context);
+  }
+
+  release(): void {}
+}
+
+/** The way in while there are candidates: it gives a client the cookie that keeps it on its side. */
+export class StickyRoute extends Route {
+  readonly #arrangement: Arrangement<Release>;
+
+  constructor(target: Release, arrangement: Arrangement<Release>) {
+    super(target);
+    this.#arrangement = arrangement;
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    const { connection, target } = httpViewOf(request);
+    const cookie = this.#arrangement.cookieFor(request.uri, { ...connection, headers: request.headers });
+    if (cookie === null) return this.target.handleRequest(request, responseHandler);
+    const handleResponse: ResponseHandler['handleResponse'] = (response) => {
+      response.headers.add('Set-Cookie', cookie);
+      return responseHandler.handleResponse(response);
+    };
+    // Through a child, so that an inline app cannot answer on the socket itself and leave the cookie out.
+    return forwardAs(request, request.uri, target, { handleResponse }, this.target);
+  }
+}
+
+/** The way in for calls from other apps, at `http://NAME.internal/`. */
+export class InternalRoute extends Route {
+  readonly #current: CurrentContainer;
+
+  constructor(target: Release, current: CurrentContainer) {
+    super(target);
+    this.#current = current;
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    const refusal = this.#refusalOf(request);
+    if (refusal !== null) {
+      respondEmpty(responseHandler, errorResponse(refusal));
+      return null;
+    }
+    if (this.target.phase.name !== 'stopping') return this.target.handleRequest(request, responseHandler);
+
+    // The caller has outlived its generation's drain deadline, so the active generation answers.
+    const { method, target } = httpViewOf(request);
+    using anew = new HttpRequest(this.#current, request.uri, {
+      method,
+      target,
+      headers: request.headers,
+      isServerRequest: false,
+    });
+    request.onCancel((reason) => anew.cancel(reason));
+    return anew.connect(responseHandler);
+  }
+
+  #refusalOf(request: Request): Error | null {
+    const { name } = this.target.settings;
+    const chain: Release[] = [];
+    for (let above = request.parent; above !== null; above = above.parent) {
+      const handler = above.bindingMatch?.target;
+      // A request that was only rewritten shares the match of its parent.
+      if (above.bindingMatch === above.parent?.bindingMatch) continue;
+      if (handler instanceof Route || handler instanceof Release)
+        chain.push(handler instanceof Route ? handler.target : handler);
+    }
+    const caller = chain[0]?.settings;
+    if (caller !== undefined && !caller.uses.includes(name)) {
+      return new HotberthError('NOT_GRANTED', `${caller.name} may not call ${name}. List that app under "uses".`);
+    }
+    if (chain.length <= MAX_CALL_DEPTH) return null;
+    return new HotberthError(
+      'CALL_LOOP',
+      `Calls between apps went ${MAX_CALL_DEPTH} deep, to ${name}. Break the loop.`,
+    );
+  }
+}

@@ -1,0 +1,111 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { CurrentContainer } from '../core/container/container.ts';
+import type { ContentChannel } from '../core/content/channel.ts';
+import { HotberthError } from '../core/errors.ts';
+import { AbstractRequestHandler, type RequestHandler, type ResponseHandler } from '../core/handler.ts';
+import { reportFault } from '../core/report.ts';
+import type { Request } from '../core/request.ts';
+import type { Messenger } from '../link/messenger.ts';
+import { type AppDescriptor, Command, type SystemEvent } from '../link/protocol.ts';
+import type { AppWorld } from './app-world.ts';
+import { announce, ISOLATE, Isolate } from './isolate.ts';
+import { runHook } from './models/hooks.ts';
+import { type StartedApp, startApp } from './start-app.ts';
+
+/** How long listeners of system events may hold up the stop that follows. */
+const LISTENERS_GRACE = 2000;
+
+/** What differs between the places where an app can run. */
+export interface AgentHome {
+  createWorld(app: AppDescriptor, warn: (message: string) => void): AppWorld | Promise<AppWorld>;
+  /** Where a call to another app starts when it is made outside any request. */
+  readonly outside: CurrentContainer;
+  /** Hears that the app waits for what the executive sends it, and later that it no longer does. */
+  changed?(state: 'serving' | 'idle'): void;
+}
+
+/** The executive's agent beside one app: it carries out commands, and is the handler for the app's requests. */
+export class Agent extends AbstractRequestHandler {
+  readonly #messenger: Messenger;
+  readonly #home: AgentHome;
+  readonly #isolate: Isolate;
+  #started: (StartedApp & { world: AppWorld }) | null = null;
+  /** The request that the app is working for. Tracking that has a cost, so only an app with `uses` has one. */
+  #scope: AsyncLocalStorage<Request> | null = null;
+  #announcing: Promise<unknown> = Promise.resolve();
+
+  constructor(messenger: Messenger, home: AgentHome) {
+    super();
+    this.#messenger = messenger;
+    this.#home = home;
+    this.#isolate = new Isolate(messenger, () => home.changed?.('serving'));
+    messenger.on(Command.StartApp, (app: AppDescriptor) => this.#start(app));
+    messenger.on(Command.PauseApp, () => this.#runHooks('pause'));
+    messenger.on(Command.ResumeApp, () => this.#runHooks('resume'));
+    messenger.on(Command.DestroyApp, () => this.#destroy());
+    const hear = (event: SystemEvent): void => {
+      this.#announcing = Promise.all([this.#announcing, announce(this.#isolate, event)]).then(() => {});
+    };
+    messenger.on(Command.Event, hear, { concurrent: true });
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    const handler = this.#handler;
+    if (this.#scope === null) return handler.handleRequest(request, responseHandler);
+    return this.#scope.run(request, () => handler.handleRequest(request, responseHandler));
+  }
+
+  override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
+    this.#handler.handleTimeout(request, responseHandler);
+  }
+
+  /** An `AsyncLocalStorage` that stays enabled is never freed, and slows every promise in the process. */
+  protected override destroy(): void {
+    this.#scope?.disable();
+  }
+
+  get #handler(): RequestHandler {
+    const handler = this.#started?.container.handler;
+    if (handler) return handler;
+    throw new HotberthError('APP_UNAVAILABLE', 'The app takes no requests.');
+  }
+
+  async #start(app: AppDescriptor): Promise<string> {
+    const world = await this.#home.createWorld(app, (message) => this.#messenger.send(Command.Warning, message));
+    Object.defineProperty(world.global, ISOLATE, { value: this.#isolate, configurable: true });
+    if (app.uses.length > 0) {
+      const { routeCalls } = await import('./calls/internal-fetch.ts');
+      this.#scope = new AsyncLocalStorage();
+      routeCalls(world.global, app.uses, this.#scope, this.#home.outside);
+    }
+    const start = (): Promise<StartedApp> => startApp(world, app, this.#scope);
+    this.#started = { ...(await (world.starting?.(start) ?? start())), world };
+    // A server is kept alive by its listener, as it would be alone. Other handlers have nothing of their own for that.
+    if (this.#started.container.handler !== null && world.listens.server === null) this.#home.changed?.('serving');
+    return this.#started.model;
+  }
+
+  async #runHooks(type: 'pause' | 'resume'): Promise<void> {
+    if (this.#started === null)
+      throw new HotberthError('ILLEGAL_STATE', `The app has not started, so it cannot ${type}.`);
+    const { model, exported, container, world } = this.#started;
+    // What a server app exports is its server or its router, whose methods mean something else.
+    if (model !== 'server') await runHook(model === 'handler' ? container.handler : exported, type, world.env);
+    await announce(this.#isolate, { type });
+  }
+
+  async #destroy(): Promise<void> {
+    const started = this.#started;
+    await new Promise((proceed) => {
+      const grace = setTimeout(proceed, LISTENERS_GRACE);
+      void this.#announcing.then(proceed).then(() => clearTimeout(grace));
+    });
+    try {
+      await started?.container.destroy();
+    } catch (error) {
+      reportFault('The app failed while it was being stopped.', error);
+    }
+    this.#home.changed?.('idle');
+    started?.world.end();
+  }
+}

@@ -1,0 +1,150 @@
+import { constants } from 'node:buffer';
+import type { ContentChannel } from '../../core/content/channel.ts';
+import { ReadableContentChannel } from '../../core/content/readable-content-channel.ts';
+import { HotberthError } from '../../core/errors.ts';
+import type { Request } from '../../core/request.ts';
+import { http } from '../../http/builtin.ts';
+import { delegate } from '../../http/fetch/delegate.ts';
+import { toHeaders } from '../../http/fetch/lazy-request.ts';
+import { NativeResponse } from '../../http/fetch/lazy-response.ts';
+import type { HttpResponseView } from '../../http/http-response.ts';
+
+/** This much of a body is taken before anyone reads it, so that a caller who wants only the status holds nothing up. */
+const READ_AHEAD_BYTES = 256 * 1024;
+const READ_AHEAD_CHUNKS = 1024;
+
+/** A longer body that is still untouched after this long is given up. */
+const PATIENCE = 30_000;
+
+const decoder = new TextDecoder();
+
+export interface CallFacts {
+  url: string;
+  isRedirected: boolean;
+  hasBody: boolean;
+  finished(): void;
+}
+
+/** The answer to a call between apps, as a standard `Response`. Reading it as text or JSON makes no web stream. */
+export class CallResponse {
+  readonly #child: Request;
+  readonly #head: HttpResponseView;
+  readonly #facts: CallFacts;
+  readonly #content = new ReadableContentChannel();
+  #isTaken = false;
+  #headers: Headers | null = null;
+  #real: Response | null = null;
+
+  constructor(child: Request, head: HttpResponseView, facts: CallFacts) {
+    this.#child = child;
+    this.#head = head;
+    this.#facts = facts;
+  }
+
+  static {
+    delegate(CallResponse, NativeResponse, (self) => self.#build());
+  }
+
+  /** Where the callee's content goes. */
+  static channelOf(response: CallResponse): ContentChannel {
+    const content = response.#content;
+    let bytes = 0;
+    let chunks = 0;
+    let unschedule: (() => void) | null = null;
+    const stopListening = response.#child.onCancel((reason) => content.onError(reason));
+    return {
+      write(chunk, completion): void {
+        bytes += chunk.length;
+        const isAhead = bytes <= READ_AHEAD_BYTES && ++chunks <= READ_AHEAD_CHUNKS;
+        if (!isAhead) unschedule ??= response.#child.container.timer.schedule(PATIENCE, () => response.#abandon());
+        content.write(chunk, isAhead ? { completed(): void {}, failed(): void {} } : completion);
+        if (isAhead) completion?.completed();
+      },
+      close(completion): void {
+        if (response.#isTaken || response.#real !== null) unschedule?.();
+        stopListening();
+        response.#facts.finished();
+        content.close();
+        completion?.completed();
+      },
+      onError: (error) => content.onError(error),
+    };
+  }
+
+  get status(): number {
+    return this.#head.status;
+  }
+
+  get ok(): boolean {
+    return this.status >= 200 && this.status < 300;
+  }
+
+  get statusText(): string {
+    return this.#head.statusText ?? http.STATUS_CODES[this.status] ?? '';
+  }
+
+  get headers(): Headers {
+    this.#headers ??= toHeaders(this.#head.headers.toFlat());
+    return this.#headers;
+  }
+
+  get url(): string {
+    return this.#facts.url;
+  }
+
+  get redirected(): boolean {
+    return this.#facts.isRedirected;
+  }
+
+  get bodyUsed(): boolean {
+    return this.#isTaken || this.#real?.bodyUsed === true;
+  }
+
+  async text(): Promise<string> {
+    if (this.#real !== null || this.#isTaken) return this.#build().text();
+    this.#isTaken = true;
+    return decoder.decode(await this.#content.bytes(constants.MAX_STRING_LENGTH));
+  }
+
+  async json(): Promise<unknown> {
+    return JSON.parse(await this.text());
+  }
+
+  #build(): Response {
+    if (this.#real === null) {
+      const { status, statusText, headers } = this;
+      const body = this.#facts.hasBody && status !== 205 ? this.#stream() : null;
+      this.#real = new NativeResponse(body, { status, statusText, headers });
+      // So that the native one refuses a second reading in its own words.
+      if (this.#isTaken) void this.#real.body?.getReader().read();
+    }
+    return this.#real;
+  }
+
+  #stream(): ReadableStream<Uint8Array> {
+    const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
+      let chunk: Uint8Array | null = null;
+      while (!this.#isTaken && !chunk?.length) {
+        chunk = await this.#content.read();
+        if (chunk === null) break;
+      }
+      if (chunk === null) controller.close();
+      else controller.enqueue(chunk);
+    };
+    const cancel = (): void => {
+      this.#child.cancel();
+      this.#content.discard();
+    };
+    return new ReadableStream({ pull, cancel }, { highWaterMark: 0 });
+  }
+
+  #abandon(): void {
+    if (this.#isTaken || this.#real?.bodyUsed || this.#real?.body?.locked) return;
+    const error = new HotberthError('CONTENT_CUT', `Nobody read the body of ${this.url} within ${PATIENCE / 1000} s.`);
+    this.#child.cancel(error);
+    // Content that was already closed is past being cut, but still waits for its reader.
+    void this.#build()
+      .arrayBuffer()
+      .catch(() => {});
+  }
+}

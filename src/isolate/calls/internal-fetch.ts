@@ -1,0 +1,127 @@
+import type { AsyncLocalStorage } from 'node:async_hooks';
+import type { CurrentContainer } from '../../core/container/container.ts';
+import { FastContentWriter } from '../../core/content/fast-content-writer.ts';
+import { type Content, sendContent } from '../../core/dispatch/send-content.ts';
+import { HeaderFields } from '../../core/header-fields.ts';
+import type { Request as KernelRequest } from '../../core/request.ts';
+import { Uri } from '../../core/uri.ts';
+import { fromHeaders } from '../../http/fetch/lazy-request.ts';
+import { plainLines } from '../../http/fetch/lazy-response.ts';
+import { nativeRequest, unwrap } from '../../http/fetch/unwrapping.ts';
+import { HttpRequest } from '../../http/http-request.ts';
+import { mayHaveContent } from '../../http/http-response.ts';
+import { internalHost } from '../../link/protocol.ts';
+import { CallResponse } from './call-response.ts';
+
+const INTERNAL_URL = /^http:\/\/([\w.-]+\.internal)(?=[/?#]|$)/i;
+const PLAIN_URL = /^http:\/\/[a-z0-9._-]+\/[\w\-.~!$&()*+,;=:@%/?]*$/;
+const PLAIN_METHOD = /^(?:GET|POST|PUT|PATCH|DELETE)$/;
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const MAX_REDIRECTS = 20;
+
+type Input = Parameters<typeof fetch>[0];
+
+interface Call {
+  url: string;
+  method: string;
+  lines: string[];
+  content: Content;
+  signal: AbortSignal | null;
+  redirect: string;
+}
+
+/** Makes `fetch('http://NAME.internal/')` a child request, for each NAME in `uses`. Any other URL is left alone. */
+export function routeCalls(
+  global: { fetch: typeof fetch },
+  uses: readonly string[],
+  scope: AsyncLocalStorage<KernelRequest>,
+  outside: CurrentContainer,
+): void {
+  const { fetch: next } = global;
+  const hosts = new Set(uses.map(internalHost));
+  const isInternal = (url: string): boolean => hosts.has(INTERNAL_URL.exec(url)?.[1]?.toLowerCase() ?? '');
+
+  const follow = async (input: Input, init: RequestInit | undefined, redirects: number): Promise<Response> => {
+    const call = describe(input, init);
+    const parent = scope.getStore();
+    // A timer or a pool that was made during a request keeps its context for good.
+    const response = await send(call, parent !== undefined && parent.retainCount > 0 ? parent : outside, redirects > 0);
+    const location =
+      REDIRECTS.has(response.status) && call.redirect !== 'manual' ? response.headers.get('location') : null;
+    if (location === null) return response;
+    await response.body?.cancel();
+    const again = afterRedirect(call, response.status, new URL(location, call.url), redirects);
+    return isInternal(again.url) ? follow(again.url, again, redirects + 1) : next(again.url, again);
+  };
+
+  global.fetch = function fetch(input, init) {
+    return isInternal(String((input as Request | null)?.url ?? input)) ? follow(input, init, 0) : next(input, init);
+  };
+}
+
+/** The usual call is read directly: building a `Request` costs more than the rest of the call. */
+function describe(input: Input, init: RequestInit = {}): Call {
+  const { method = 'GET', headers, body = null, signal = null, redirect = 'follow' } = init ?? {};
+  const isPlainBody = body === null || (typeof body === 'string' && method !== 'GET');
+  const isPlain = typeof input === 'string' && PLAIN_URL.test(input) && PLAIN_METHOD.test(method) && isPlainBody;
+  const lines = isPlain ? plainLines(headers, body === null ? null : 'text/plain;charset=UTF-8') : null;
+  if (lines !== null) return { url: input as string, method, lines, content: body as string | null, signal, redirect };
+  const request = new (nativeRequest())(unwrap(input), init);
+  const content = typeof body === 'string' || body instanceof Uint8Array ? Buffer.from(body) : request.body;
+  const { url, headers: all } = request;
+  return {
+    url,
+    method: request.method,
+    lines: fromHeaders(all),
+    content,
+    signal: signal ?? request.signal,
+    redirect: request.redirect,
+  };
+}
+
+function send(
+  { url, method, lines, content, signal }: Call,
+  origin: KernelRequest | CurrentContainer,
+  isRedirected: boolean,
+): Promise<Response> {
+  signal?.throwIfAborted();
+  const uri = Uri.from(url);
+  const headers = HeaderFields.fromFlat(lines.slice());
+  const body = typeof content === 'string' ? Buffer.from(content) : content;
+  // Those of a request that is being passed on describe how it arrived.
+  for (const name of ['host', 'content-length', 'transfer-encoding', 'connection', 'expect', 'accept-encoding'])
+    headers.remove(name);
+  headers.add('host', uri.host);
+  if (body instanceof Uint8Array) headers.add('content-length', `${body.length}`);
+
+  return new Promise((resolve, reject) => {
+    using child = new HttpRequest(origin, uri, { method, headers, target: uri.target, isServerRequest: false });
+    const abort = (): void => child.cancel(signal?.reason);
+    const finished = (): void => signal?.removeEventListener('abort', abort);
+    child.onCancel(reject);
+    signal?.addEventListener('abort', abort);
+    const channel = child.connect({
+      handleResponse(head) {
+        const hasBody = mayHaveContent(method, head.status);
+        const response = new CallResponse(child, head, { url, isRedirected, hasBody, finished });
+        resolve(response as unknown as Response);
+        return CallResponse.channelOf(response);
+      },
+    });
+    void sendContent(new FastContentWriter(channel), body);
+  });
+}
+
+function afterRedirect(call: Call, status: number, to: URL, redirects: number): RequestInit & { url: string } {
+  const becomesGet = (status === 303 && call.method !== 'HEAD') || (status < 303 && call.method === 'POST');
+  const body = becomesGet ? null : call.content;
+  const isRepeatable = body === null || typeof body === 'string' || body instanceof Uint8Array;
+  if (call.redirect === 'error' || redirects >= MAX_REDIRECTS || !isRepeatable) {
+    throw new TypeError('fetch failed', { cause: new Error(`The redirect from ${call.url} cannot be followed.`) });
+  }
+  const headers = HeaderFields.fromFlat(call.lines);
+  if (becomesGet) headers.remove('content-type');
+  if (to.origin !== new URL(call.url).origin) for (const name of ['authorization', 'cookie']) headers.remove(name);
+  const pairs = headers.entries().map(([name, value]) => [name, value]);
+  return { url: to.href, method: becomesGet ? 'GET' : call.method, headers: pairs, body, signal: call.signal };
+}
