@@ -1,13 +1,13 @@
 import { createRequire } from 'node:module';
 import { Argument, Command, Option } from 'commander';
 import { checkAppName } from '../application/manifest/app-name.ts';
-import { parseDuration } from '../application/manifest/quantity.ts';
 import { DEFAULT_LOG_LINES, MAX_LOG_LINES } from '../host/admin/protocol.ts';
 import type { DeployOptions, HistoryEntry, Status } from '../host/api.ts';
 import { AdminClient } from './client.ts';
 import { makeChange, showLogs, stopHost } from './commands.ts';
 import { type DeployFlags, deploySpecs, withDeployFlags } from './deploy-flags.ts';
 import { nonEmpty, percentage, repeated, usage, wholeNumber } from './flag-values.ts';
+import { withListenerFlags } from './serve-flags.ts';
 import type { Terminal } from './terminal.ts';
 import { historyView, statusView } from './views.ts';
 
@@ -52,12 +52,9 @@ export function createProgram(terminal: Terminal): Command {
     .summary('run a host in the foreground')
     .description('Run a host in the foreground. It resumes what it served last, then deploys the apps given.')
     .argument('[app...]', 'folders to deploy at start', repeated(nonEmpty))
-    .option('--port <port>', 'the port to serve on; 0 picks a free one', wholeNumber(0, 65_535), 8080)
-    .option('--host <address>', 'the address to listen on; 0.0.0.0 for all', nonEmpty, '127.0.0.1')
-    .option('--idle-timeout <duration>', 'how long an idle connection stays open (default: 75s)', usage(parseDuration))
     .option('--config <file>', 'modules, settings and grants: a JSON file, or a subclass of Executive', nonEmpty)
     .option('--keep <count>', 'generations to keep for rollback (default: 10)', wholeNumber(1, MAX_KEPT_GENERATIONS));
-  withDeployFlags(serve).action(async (folders: string[]) => {
+  withDeployFlags(withListenerFlags(serve)).action(async (folders: string[]) => {
     await (await import('./serve.ts')).serve(terminal, folders, serve.optsWithGlobals());
   });
 

@@ -7,6 +7,7 @@ import type { LogListener } from '../host/logs/log-record.ts';
 import { type DeployFlags, deploySpecs } from './deploy-flags.ts';
 import { harmless } from './harmless.ts';
 import { homeFlag, programName, shellWord } from './invocation.ts';
+import { type ListenerFlags, listenerOptions } from './serve-flags.ts';
 import type { Terminal } from './terminal.ts';
 import { changeView } from './views.ts';
 
@@ -14,11 +15,8 @@ const MAX_BACKLOG_BYTES = 1024 * 1024;
 /** How long the last lines of output may hold up the exit. */
 const FLUSH_GRACE = 500;
 
-export interface ServeFlags extends DeployFlags {
+export interface ServeFlags extends DeployFlags, ListenerFlags {
   home?: string;
-  port: number;
-  host: string;
-  idleTimeout?: number;
   keep?: number;
   config?: string;
 }
@@ -28,12 +26,10 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
   const specs = await deploySpecs(folders, flags);
   const home = resolveHome(flags.home);
   const { startHost } = await import('../host/start-host.ts');
-  const { port, config, idleTimeout, keep: keepGenerations } = flags;
+  const { config, keep: keepGenerations } = flags;
   const host = await startHost({
     home,
-    port,
-    host: flags.host,
-    idleTimeout,
+    listeners: listenerOptions(flags),
     keepGenerations,
     config,
     expectsDeploy: specs.length > 0,
@@ -52,7 +48,10 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
     if (codeOf(error) === 'HOST_STOPPING') outcome = 'interrupted';
     else if (host.api.status().apps.length === 0) outcome = 'failed';
   }
-  if (outcome === 'serving') say(`Hotberth is serving at ${host.url}\n${deployAdvice(specs, flags.home)}`);
+  if (outcome === 'serving') {
+    say(`Hotberth is serving at ${host.api.status().host.urls.join(' and ')}\n${deployAdvice(specs, flags.home)}`);
+    host.announceReady();
+  }
   await (outcome === 'failed' ? host.stop() : host.stopped);
   await Promise.race([terminal.flush().catch(() => {}), delay(FLUSH_GRACE)]);
   // A handle that an app left open must not keep a stopped host alive.

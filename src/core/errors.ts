@@ -67,6 +67,7 @@ export const ERROR_CODES = [
   'BAD_HOME',
   'BAD_REQUEST',
   'PORT_UNAVAILABLE',
+  'BAD_CERTIFICATE',
   'HOST_STOPPING',
   'INTERNAL',
 ] as const;

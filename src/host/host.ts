@@ -10,22 +10,21 @@ import { Timer } from '../core/timer.ts';
 import { Events } from '../executive/events/events.ts';
 import { Installer } from '../executive/installer/installer.ts';
 import { StoreKey } from '../executive/store-module.ts';
-import { HttpServer } from '../http/server/http-server.ts';
 import { AdminServer } from './admin/server.ts';
 import { Changes } from './changes.ts';
 import { createExecutive } from './configure.ts';
 import { Controller } from './controller.ts';
 import { GenerationStore } from './generations/generation-store.ts';
 import { adminSocketPath, prepareHome } from './home.ts';
+import { type ListenerOptions, Listeners } from './listeners/listeners.ts';
+import { notifySystemd } from './listeners/systemd.ts';
 import { LogBook, type LogListener } from './logs/log-book.ts';
 import { Janitor } from './releases/janitor.ts';
 import { Switchboard } from './switchboard.ts';
 
 export interface HostOptions {
   home: string;
-  port: number;
-  host: string;
-  idleTimeout?: number | undefined;
+  listeners: ListenerOptions;
   keepGenerations?: number | undefined;
   /** The path of the executive's configuration. */
   config?: string | undefined;
@@ -52,7 +51,8 @@ export class Host implements Application {
   /** What `destroy` has to undo, last first. */
   readonly #undo: (() => unknown)[] = [];
   #admin: AdminServer | null = null;
-  #running: { server: HttpServer; changes: Changes; controller: Controller; log(message: string): void } | null = null;
+  #running: { listeners: Listeners; changes: Changes; controller: Controller; log(message: string): void } | null =
+    null;
   #drained: Promise<void> = Promise.resolve();
   #resumed: Promise<void> = Promise.resolve();
 
@@ -73,7 +73,7 @@ export class Host implements Application {
   }
 
   async start(): Promise<void> {
-    const { home, port, host, idleTimeout, echo, stop, keepGenerations = DEFAULT_KEEP } = this.#options;
+    const { home, echo, stop, keepGenerations = DEFAULT_KEEP } = this.#options;
     const timer = this.#timer;
     await prepareHome(home);
     const logs = new LogBook(join(home, 'logs'), { echo });
@@ -94,47 +94,56 @@ export class Host implements Application {
     for (const warning of janitor.warnings) log(warning);
 
     const current = this.#injector.get(CurrentContainer);
-    const server = new HttpServer(current, { port, host, idleTimeout });
-    this.#undo.push(() => server.release());
-    await server.start();
+    const listeners = new Listeners(current, this.#options.listeners, timer, log);
+    this.#undo.push(() => listeners.release());
+    await listeners.start();
+    const { servers } = listeners;
+    const [{ port, url }] = servers;
 
-    const context = { executive, current, logs, port: server.port };
-    const switchboard = new Switchboard(this.#injector.get(ContainerActivator), [server], context);
+    const context = { executive, current, logs, port };
+    const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context);
     const parts = { context, switchboard, generations, janitor };
     const changes = new Changes(parts);
     const { version } = createRequire(import.meta.url)('../../package.json');
-    const about = { pid: process.pid, version, url: server.url, startedAt: new Date(timer.now()).toISOString() };
+    const about = {
+      pid: process.pid,
+      version,
+      url,
+      urls: servers.map((server) => server.url),
+      startedAt: new Date(timer.now()).toISOString(),
+    };
     const controller = new Controller(parts, changes, about);
-    this.#running = { server, changes, controller, log };
+    this.#running = { listeners, changes, controller, log };
     if (generations.all[0]) log(`Resuming generation ${generations.all[0].number}`);
     this.#resumed = changes.resume(this.#options.expectsDeploy === true);
     try {
       this.#admin = await AdminServer.listen({ socketPath: adminSocketPath(home), api: controller, logs, stop });
     } catch (error) {
-      this.stop();
+      await this.stop();
       throw error;
     }
   }
 
-  stop(): void {
+  async stop(): Promise<void> {
     if (this.#running === null) return;
-    const { server, changes, controller, log } = this.#running;
+    const { listeners, changes, controller, log } = this.#running;
     const inFlight = controller.status().apps.reduce((sum, app) => sum + app.inFlight, 0);
     log(
       inFlight > 0 ? `Stopping when ${inFlight} request(s) have finished. Press Ctrl-C again to cut them.` : 'Stopping',
     );
-    const closed = server.close();
+    notifySystemd('STOPPING=1');
+    await listeners.stopAccepting();
     changes.shutDown();
     this.#drained = changes.ended().then(async () => {
-      const unschedule = this.#timer.schedule(LAST_WORDS, () => void server.abort());
-      await closed;
+      const unschedule = this.#timer.schedule(LAST_WORDS, () => listeners.abort());
+      await listeners.close();
       unschedule();
     });
   }
 
   /** Ends the wait for requests in flight. */
   hurry(): void {
-    void this.#running?.server.abort();
+    this.#running?.listeners.abort();
   }
 
   async destroy(): Promise<void> {

@@ -2,15 +2,17 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { runApplication } from '../application/run-application.ts';
 import type { HostApi } from './api.ts';
 import { Host, HostOptions } from './host.ts';
+import { notifySystemd } from './listeners/systemd.ts';
 
 /** A stored app that is slower than this to start does not hold up the rest of `serve`. */
 const RESUME_PATIENCE = 10_000;
 
 export interface RunningHost {
-  readonly url: string;
   readonly api: HostApi;
   /** Resolves when the host has stopped, whoever asked it to. */
   readonly stopped: Promise<void>;
+  /** Tells a service manager that it serves all that it was started with. */
+  announceReady(): void;
   stop(): Promise<void>;
 }
 
@@ -30,5 +32,5 @@ export async function startHost(options: Omit<HostOptions, 'stop'>): Promise<Run
   });
   const { controller, resumed } = application as Host;
   await Promise.race([resumed, stopped, delay(RESUME_PATIENCE, null, { ref: false })]);
-  return { url: controller.status().host.url, api: controller, stopped, stop };
+  return { api: controller, announceReady: () => notifySystemd('READY=1'), stopped, stop };
 }

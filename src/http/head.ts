@@ -1,4 +1,5 @@
 import { HotberthError } from '../core/errors.ts';
+import type { HeaderFields } from '../core/header-fields.ts';
 
 /** Heads are sent as Latin-1, in which a higher character such as U+010A would turn into a line break. */
 const UNSENDABLE = /[\r\n\u0100-\uffff]/;
@@ -20,6 +21,14 @@ export function isRepeated(headers: readonly string[], name: string): boolean {
     if (other.length === name.length && other.toLowerCase() === name) count++;
   }
   return count > 1;
+}
+
+/** Whether a request asks to leave HTTP behind. An offer of h2c does not count, nor one that comes with a body. */
+export function asksToUpgrade(headers: HeaderFields): boolean {
+  const protocol = headers.getFirst('upgrade');
+  if (protocol === null || /^h2c?\b/i.test(protocol) || !/\bupgrade\b/i.test(headers.getFirst('connection') ?? ''))
+    return false;
+  return !headers.has('transfer-encoding') && Number(headers.getFirst('content-length') ?? 0) === 0;
 }
 
 function oneLine(text: string): string {

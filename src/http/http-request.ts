@@ -26,6 +26,7 @@ export interface HttpRequestOptions extends RequestOptions {
   httpVersion?: string;
   connection?: ConnectionInfo | null;
   interimSink?: InterimSink | null;
+  isUpgrade?: boolean;
   lender?: Lender | null;
 }
 
@@ -42,6 +43,8 @@ export class HttpRequest extends Request {
    * decide for itself sets this in `handleRequest`, and calls `sendInterim(100)` if it wants the content.
    */
   answersExpect = false;
+  /** It asks to switch protocols. If the response is a 101, the two contents are what client and handler say next. */
+  readonly isUpgrade: boolean;
   /** For `NodeServerHandler`. */
   readonly lender: Lender | null;
 
@@ -57,6 +60,7 @@ export class HttpRequest extends Request {
     this.httpVersion = options.httpVersion ?? '1.1';
     this.connection = options.connection ?? null;
     this.#interimSink = options.interimSink ?? null;
+    this.isUpgrade = options.isUpgrade ?? false;
     this.lender = options.lender ?? null;
     this.#target = options.target;
     this.#uriOfTarget = this.uri;
@@ -65,9 +69,9 @@ export class HttpRequest extends Request {
   /** A child that is `request` under another URI: the same method, headers, client and trailers. */
   static rewrite(request: Request, uri: string | URL | Uri, target?: string): HttpRequest {
     const view = httpViewOf(request);
-    const { method, httpVersion, connection } = view;
+    const { method, httpVersion, connection, isUpgrade } = view;
     const { headers, isServerRequest } = request;
-    const options = { method, target, httpVersion, connection, headers, isServerRequest, interimSink: view };
+    const options = { method, target, httpVersion, connection, headers, isServerRequest, isUpgrade, interimSink: view };
     const child = new HttpRequest(request, uri, options);
     child.#original = view;
     child.bindingMatch = request.bindingMatch;
@@ -118,6 +122,7 @@ export function httpViewOf(request: Request): HttpView {
     connection: null,
     trailers: null,
     answersExpect: false,
+    isUpgrade: false,
     lender: null,
     sendInterim() {},
   };
@@ -125,5 +130,13 @@ export function httpViewOf(request: Request): HttpView {
 
 export type HttpView = Pick<
   HttpRequest,
-  'method' | 'target' | 'httpVersion' | 'connection' | 'trailers' | 'answersExpect' | 'lender' | 'sendInterim'
+  | 'method'
+  | 'target'
+  | 'httpVersion'
+  | 'connection'
+  | 'trailers'
+  | 'answersExpect'
+  | 'isUpgrade'
+  | 'lender'
+  | 'sendInterim'
 >;

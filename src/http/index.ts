@@ -10,4 +10,6 @@ export {
 export { type ConnectionInfo, HttpRequest, type HttpRequestOptions } from './http-request.ts';
 export { HttpResponse, type HttpResponseOptions } from './http-response.ts';
 export { NodeServerHandler } from './node/node-server-handler.ts';
+export type { KeyPair } from './server/certificates.ts';
 export { HttpServer, type HttpServerOptions } from './server/http-server.ts';
+export type { HttpLimits } from './server/limits.ts';

@@ -6,6 +6,7 @@ import { reportFault } from '../core/report.ts';
 import type { Request } from '../core/request.ts';
 import type { Response } from '../core/response.ts';
 import { errorResponse } from '../http/error-response.ts';
+import { asksToUpgrade } from '../http/head.ts';
 import { HttpRequest, type InterimSink } from '../http/http-request.ts';
 import { Frame } from './frame.ts';
 import { encodeInterim, encodeResponse, type RequestHead } from './heads.ts';
@@ -32,7 +33,15 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
 
   accept(head: RequestHead, acceptor: Acceptor): void {
     const { uri, method, target, httpVersion, connection, headers } = head;
-    const options = { method, target, httpVersion, connection, headers, interimSink: this };
+    const options = {
+      method,
+      target,
+      httpVersion,
+      connection,
+      headers,
+      isUpgrade: asksToUpgrade(headers),
+      interimSink: this,
+    };
     try {
       const request = new LinkedRequest(acceptor.originOf(head), uri, options);
       request.stream = this.id;

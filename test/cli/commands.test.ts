@@ -133,11 +133,11 @@ it('status and history are tables without colour in a pipe, or JSON', async () =
   expect(JSON.parse((await run('status', '--json')).stdout)).toEqual(STATUS);
   api.status.mockReturnValue({
     ...STATUS,
-    apps: [{ ...SHOP, version: '1\n\x1b[31m2', state: 'failed', reason: 'It threw.' }],
+    apps: [{ ...SHOP, version: '1\n\x1b[31m2', state: 'failed', startedAt: null, reason: 'It threw.' }],
   });
   expect((await run('status')).stdout.split('\n').slice(2)).toEqual([
-    'NAME  VERSION  STATE   ISOLATION  PIDS   UP  RESTARTS  REQUESTS  BINDINGS',
-    'shop  1 2      failed  process    41,42  -   0         3         /shop/*',
+    'NAME  VERSION  STATE   ISOLATION  PIDS   UP  RESTARTS  IN FLIGHT  REQUESTS  5XX  BINDINGS',
+    'shop  1 2      failed  process    41,42  -   0         3          70        1    /shop/*',
     '',
     'shop (failed): It threw.',
     'Draining shop 1.1.0 of generation 1: 1 in flight, at most 0s more.',

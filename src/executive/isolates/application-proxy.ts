@@ -4,6 +4,7 @@ import { HotberthError } from '../../core/errors.ts';
 import type { ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
+import { GOING_AWAY, SERVICE_RESTART, WebSockets } from '../../http/websocket/web-sockets.ts';
 import type { Messenger } from '../../link/messenger.ts';
 import { type AppDescriptor, appMessageType, Command, type SystemEvent } from '../../link/protocol.ts';
 import type { IsolateProxy } from './isolate-proxy.ts';
@@ -43,12 +44,14 @@ export abstract class ApplicationProxy {
   abstract readonly messenger: Messenger;
   /** Resolves once nothing of the app is left and all its output has been heard. */
   abstract readonly ended: Promise<Ending>;
+  readonly webSockets: WebSockets;
   readonly #timer: Timer;
   #state: Exclude<ApplicationState, 'destroyed'> = 'loaded';
 
   constructor(descriptor: AppDescriptor, context: AppContext, timer: Timer) {
     this.descriptor = descriptor;
     this.context = context;
+    this.webSockets = new WebSockets(timer);
     this.#timer = timer;
   }
 
@@ -117,6 +120,8 @@ export abstract class ApplicationProxy {
 
   notify(event: SystemEvent): void {
     this.#tell(Command.Event, event);
+    if (event.type === 'shutdown') this.webSockets.closeAll(GOING_AWAY);
+    if (event.type === 'drain') this.webSockets.closeAll(SERVICE_RESTART, event.deadline - this.#timer.now());
   }
 
   /** Ends it at once. `why` completes "It was killed: …". */

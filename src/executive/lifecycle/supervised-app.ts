@@ -3,6 +3,7 @@ import { HotberthError } from '../../core/errors.ts';
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
+import { httpViewOf } from '../../http/http-request.ts';
 import type { AppDescriptor, SystemEvent } from '../../link/protocol.ts';
 import type { AppSummary } from '../../link/services.ts';
 import type { Events } from '../events/events.ts';
@@ -128,7 +129,12 @@ export class SupervisedApp extends AbstractRequestHandler {
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
     if (this.isPaused) return refuse(responseHandler, new HotberthError('APP_PAUSED', 'The app is paused.'));
     const app = this.#leastBusy();
-    if (app !== null) return app.handleRequest(request, responseHandler);
+    if (app !== null) {
+      return app.handleRequest(
+        request,
+        httpViewOf(request).isUpgrade ? app.webSockets.watch(request, responseHandler) : responseHandler,
+      );
+    }
     if (this.#stopReason === null && !this.#hasFailed) return this.#waiting.admit(request, responseHandler);
     return refuse(responseHandler, new HotberthError('APP_UNAVAILABLE', 'The app is not running.'));
   }

@@ -1,7 +1,7 @@
 import { delegate } from './delegate.ts';
 import { fromHeaders, toHeaders } from './lazy-request.ts';
 
-export const NativeResponse = globalThis.Response;
+export const NativeResponse: typeof Response = globalThis.Response;
 
 const PLAIN_NAME = /^[\w-]+$/;
 const PLAIN_VALUE = /^[!-~](?:[ -~]*[!-~])?$/;

@@ -19,7 +19,7 @@ export class RequestSerializer implements ContentChannel {
   readonly #view: HttpView;
   #sink: RequestSink | null;
   /** A request from HTTP/2 or from another app may not say whether it has content. Its first write or close does. */
-  #framing: 'unknown' | 'chunked' | 'length' = 'unknown';
+  #framing: 'unknown' | 'chunked' | 'length' | 'raw' = 'unknown';
   #owedBytes = 0;
   #waiting: CompletionHandler[] | null = null;
 
@@ -32,7 +32,8 @@ export class RequestSerializer implements ContentChannel {
   begin(): void {
     const { headers } = this.#request;
     const length = headers.getFirst('content-length');
-    if (headers.has('transfer-encoding')) this.#sendHead('chunked');
+    if (this.#view.isUpgrade) this.#sendHead('raw');
+    else if (headers.has('transfer-encoding')) this.#sendHead('chunked');
     else if (length !== null) {
       this.#owedBytes = Number(length);
       this.#sendHead('length');
@@ -74,7 +75,8 @@ export class RequestSerializer implements ContentChannel {
     let ready: boolean | undefined;
     if (this.#framing === 'chunked') {
       ready = this.#sink?.send(Buffer.concat([Buffer.from(`${chunk.length.toString(16)}\r\n`), chunk, CRLF]));
-    } else {
+    } else if (this.#framing === 'raw') ready = this.#sink?.send(chunk);
+    else {
       this.#owedBytes -= chunk.length;
       // The app would take the excess for another request.
       if (!(this.#owedBytes >= 0)) this.onError(wrongLength());
@@ -83,7 +85,7 @@ export class RequestSerializer implements ContentChannel {
     return ready === true || this.#sink === null;
   }
 
-  #sendHead(framing: 'chunked' | 'length', extra: string[] | null = null): void {
+  #sendHead(framing: 'chunked' | 'length' | 'raw', extra: string[] | null = null): void {
     const { method, target, httpVersion } = this.#view;
     const { headers, uri } = this.#request;
     let lines = headers.toFlat();

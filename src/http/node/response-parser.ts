@@ -4,6 +4,9 @@ import { http } from '../builtin.ts';
 /** The most that an app may put in one response head. */
 const MAX_HEAD_BYTES = 1024 * 1024;
 
+const SKIP_CONTENT = 1;
+const STOP_PARSING = 2;
+
 export interface ResponseEvents {
   /** Returns whether content follows, which only the request's method can tell. */
   head(status: number, statusText: string, headers: string[], keepsAlive: boolean): boolean;
@@ -62,16 +65,18 @@ export class ResponseParser {
       statusText: string,
       _upgrade: boolean,
       keepsAlive: boolean,
-    ): number => (events.head(status, statusText, headers ?? this.#takeLines(), keepsAlive) ? 0 : 1);
+    ): number => {
+      const hasContent = events.head(status, statusText, headers ?? this.#takeLines(), keepsAlive);
+      return status === 101 ? STOP_PARSING : hasContent ? 0 : SKIP_CONTENT;
+    };
     native[Parser.kOnBody] = (chunk: Buffer): void => events.content(chunk);
     native[Parser.kOnMessageComplete] = (): void => events.complete(this.#takeLines());
     this.#native = native;
   }
 
-  /** Returns the error if `chunk` is not HTTP. */
-  read(chunk: Buffer): Error | null {
-    const result = this.#native.execute(chunk);
-    return typeof result === 'number' ? null : result;
+  /** Returns how much of `chunk` it has read, which is all unless a 101 came, or the error if it is not HTTP. */
+  read(chunk: Buffer): number | Error {
+    return this.#native.execute(chunk);
   }
 
   /** The connection has ended, which completes a response that declared no length. */

@@ -39,6 +39,8 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
   readonly #owner: ConnectionOwner;
   readonly #parser = new ResponseParser(this);
   #call: Call | null = null;
+  /** After a 101, what the app writes is no longer HTTP. */
+  #hasSwitched = false;
   #unsettled = 0;
   #writeDone: (() => void) | null = null;
 
@@ -67,6 +69,7 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
       content: NullContent,
       keepsAlive: false,
     };
+    if (view.connection !== null) VirtualSocket.standFor(this.socket, view.connection);
     stopListening = request.onCancel((reason) => this.abort(reason));
     serializer.begin();
     return serializer;
@@ -86,6 +89,7 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
 
   requestEnded(): void {
     if (this.#call !== null) this.#call.isSent = true;
+    if (this.#hasSwitched) this.socket.push(null);
     this.#finishIfDone();
   }
 
@@ -101,10 +105,7 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
     this.#writeDone = done;
     this.#unsettled++;
     try {
-      for (const chunk of chunks) {
-        const cause = this.socket.destroyed ? null : this.#parser.read(chunk);
-        if (cause) throw new HotberthError('UPSTREAM_FAILED', 'The app wrote a response that is not HTTP.', { cause });
-      }
+      for (const chunk of chunks) if (!this.socket.destroyed) this.#read(chunk);
       // The app flushed its headers early, so the client must get them early.
       if (this.#call?.phase === 'head') this.content(NOTHING);
     } catch (error) {
@@ -114,8 +115,11 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
   }
 
   ended(): void {
-    this.#parser.finish();
-    this.destroyed();
+    if (this.#hasSwitched) this.#answered();
+    else {
+      this.#parser.finish();
+      this.destroyed();
+    }
   }
 
   destroyed(): void {
@@ -130,12 +134,13 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
     const call = this.#call;
     // A server that closes an idle connection may first write a 408 to nobody.
     if (call?.phase !== 'waiting') return false;
-    if (status < 200) {
+    this.#hasSwitched = status === 101 && call.view.isUpgrade;
+    if (status < 200 && !this.#hasSwitched) {
       if (status !== 101) call.view.sendInterim(status, headers);
-      else this.abort(new HotberthError('UPSTREAM_FAILED', 'The app switched protocols, which cannot be passed on.'));
+      else this.abort(new HotberthError('UPSTREAM_FAILED', 'The app switched protocols without being asked to.'));
       return false;
     }
-    call.keepsAlive = keepsAlive;
+    call.keepsAlive = keepsAlive && !call.view.isUpgrade;
     call.response = new HttpResponse(status, { statusText, headers: HeaderFields.fromFlat(withoutKeepAlive(headers)) });
     call.phase = 'head';
     call.content = call.responseHandler.handleResponse(call.response) ?? NullContent;
@@ -154,10 +159,9 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
 
   complete(trailers: string[]): void {
     const call = this.#call;
-    if (!call?.response || call.phase === 'answered') return;
+    if (!call?.response || this.#hasSwitched) return;
     if (trailers.length > 0) call.response.trailers = HeaderFields.fromFlat(trailers);
-    call.phase = 'answered';
-    call.content.close();
+    this.#answered();
   }
 
   /** The app's write is done when its recipient has taken all of it. That is the backpressure. */
@@ -178,11 +182,27 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
     this.#parser.close();
   }
 
+  #read(chunk: Buffer): void {
+    const read = this.#hasSwitched ? 0 : this.#parser.read(chunk);
+    if (typeof read !== 'number')
+      throw new HotberthError('UPSTREAM_FAILED', 'The app wrote a response that is not HTTP.', { cause: read });
+    // A copy, as the parser would make: the app may use its buffer again.
+    if (this.#hasSwitched && read < chunk.length) this.content(Buffer.from(chunk.subarray(read)));
+  }
+
+  #answered(): void {
+    const call = this.#call;
+    if (call === null || call.phase === 'answered') return;
+    call.phase = 'answered';
+    call.content.close();
+  }
+
   #finishIfDone(): void {
     const call = this.#call;
     if (call?.phase !== 'answered' || !call.isSent || this.#unsettled > 0) return;
     this.#release();
     if (call.keepsAlive) this.#owner.idle(this);
+    else if (call.view.isUpgrade) setImmediate(() => this.socket.destroy());
   }
 
   #release(): Call | null {

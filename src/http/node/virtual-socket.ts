@@ -22,14 +22,14 @@ export interface Wire {
 
 /** Stands in for a client's socket inside an app: the same class, the same addresses, and no file descriptor. */
 export class VirtualSocket extends Socket {
-  override readonly remoteAddress: string;
+  override remoteAddress: string;
   override readonly remotePort: number;
-  override readonly remoteFamily: string;
+  override remoteFamily: string;
   override readonly localAddress: string;
   override readonly localPort: number;
   override readonly localFamily: string;
   override readonly pending = false;
-  readonly encrypted: true | undefined;
+  encrypted: true | undefined;
   readonly #wire: Wire;
   #idleTimer: NodeJS.Timeout | null = null;
 
@@ -43,6 +43,14 @@ export class VirtualSocket extends Socket {
     this.localFamily = this.remoteFamily;
     this.encrypted = info.encrypted || undefined;
     this.#wire = wire;
+  }
+
+  /** One connection from a proxy carries the requests of many clients. */
+  static standFor(socket: VirtualSocket, { remoteAddress, encrypted }: ConnectionInfo): void {
+    socket.encrypted = encrypted || undefined;
+    if (socket.remoteAddress === remoteAddress) return;
+    socket.remoteAddress = remoteAddress;
+    socket.remoteFamily = isIPv6(remoteAddress) ? 'IPv6' : 'IPv4';
   }
 
   /** Static, since apps put properties of their own on sockets. */

@@ -1,72 +1,72 @@
 import { once } from 'node:events';
-import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import type { AddressInfo, Socket } from 'node:net';
+import type { Server as NodeHttpServer } from 'node:http';
+import type { AddressInfo, Server, Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { TLSSocket, Server as TlsServer } from 'node:tls';
 import type { CurrentContainer } from '../../core/container/container.ts';
 import { codeOf, HotberthError } from '../../core/errors.ts';
 import { AbstractServerProvider } from '../../core/provider.ts';
 import { reportFault } from '../../core/report.ts';
-import { http } from '../builtin.ts';
 import type { FilterSource } from '../filters/http-filters.ts';
+import { Certificates, type KeyPair } from './certificates.ts';
 import { Connection } from './connection.ts';
-import type { BodyLimits } from './request-pump.ts';
-import { ServerExchange } from './server-exchange.ts';
+import { createHttp1Server } from './http1/protocol.ts';
+import { Http2Connection } from './http2/session.ts';
+import { checkIntervalOf, type HttpLimits, limitsOf } from './limits.ts';
+import { TrustedProxies } from './proxies.ts';
+import type { ServerContext } from './server-exchange.ts';
 
-export interface HttpServerOptions {
-  /** 0 picks a free one. */
-  port: number;
+export interface HttpServerOptions extends Partial<HttpLimits> {
+  /** 0, the default, picks a free one. */
+  port?: number;
   /** 127.0.0.1 by default. */
   host?: string;
-  /** How long an unused connection stays open. The default, 75 s, outlasts the 60 s of common load balancers. */
-  idleTimeout?: number;
-  /** How long a client may send nothing of a body that it has begun: 60 s by default, then 408. */
-  bodyTimeout?: number;
-  /** In bytes, then 413. There is no limit by default, since bodies are streamed. */
-  maxBodySize?: number;
+  /** A socket that is already listening, in the place of `port` and `host`. */
+  fd?: number;
+  /** With these it serves HTTPS, and HTTP/2 to clients that ask for it. */
+  certificates?: readonly KeyPair[];
+  /** Forwarded headers are believed from these addresses, and removed from any other. Unset, they are only passed on. */
+  trustedProxies?: readonly string[];
   /** Fixed filters, or the key under which each container binds its own. */
   filters?: FilterSource;
 }
 
-const MAX_HEADER_BYTES = 64 * 1024;
-/** Requests in flight on one connection. `node:http` itself would start as many as a client can pipeline. */
-const MAX_PIPELINED = 256;
-const HEADERS_TIMEOUT = 60_000;
 /** The kernel caps this at its own limit; Node's default of 511 drops connections in a burst. */
 const BACKLOG = 4096;
 
-/** Serves HTTP/1.1. Each request starts on the container that is active when it arrives, whenever its connection opened. */
+/** Connections over the limit are told so, up to this many. Further ones are dropped unheard. */
+const MAX_REFUSED_CONNECTIONS = 1000;
+
+/** Serves HTTP on one port. Each request starts on the container that is active when it arrives, whenever its connection opened. */
 export class HttpServer extends AbstractServerProvider {
-  readonly #server: Server;
-  readonly #host: string;
-  readonly #limits: BodyLimits;
-  readonly #filters: FilterSource | null;
+  readonly #context: ServerContext;
+  readonly #http1: NodeHttpServer;
+  /** What listens: the HTTP/1 server itself, or a TLS server in front of both versions. */
+  readonly #listener: Server;
+  readonly #fd: number | undefined;
   readonly #connections = new Map<Duplex, Connection>();
+  /** Under TLS: also those that are still shaking hands. */
+  readonly #sockets = new Set<Socket>();
+  #certificates: Certificates | null;
+  #host: string;
   #port: number;
-  #closed: Promise<void> | null = null;
+  #checking: NodeJS.Timeout | undefined;
+  #emptied: Promise<void> | null = null;
+  #refusal: Error | null = null;
 
   constructor(container: CurrentContainer, options: HttpServerOptions) {
     super(container);
-    this.#host = options.host ?? '127.0.0.1';
-    this.#port = options.port;
-    this.#filters = options.filters ?? null;
-    this.#limits = { maxBodySize: options.maxBodySize ?? Infinity, bodyTimeout: options.bodyTimeout ?? 60_000 };
-    this.#server = http.createServer({
-      keepAliveTimeout: options.idleTimeout ?? 75_000,
-      headersTimeout: HEADERS_TIMEOUT,
-      // A large upload may take any time, as long as it moves.
-      requestTimeout: 0,
-      maxHeaderSize: MAX_HEADER_BYTES,
-    });
-    // The size is the limit. Past a count, node:http silently drops headers, a Content-Length among them.
-    this.#server.maxHeadersCount = 0;
-    // close() calls this, and it takes a response that is ended but not yet sent for idle.
-    this.#server.closeIdleConnections = (): void => {};
-    this.#server
-      .on('connection', (socket: Socket) => this.#track(socket))
-      .on('request', (incoming, outgoing) => this.#accept(incoming, outgoing, false))
-      .on('checkContinue', (incoming, outgoing) => this.#accept(incoming, outgoing, true))
-      .on('checkExpectation', (incoming, outgoing) => this.#accept(incoming, outgoing, false))
-      .on('connect', (_, socket) => refuseTunnel(socket));
+    const { port = 0, host = '127.0.0.1', fd, certificates, trustedProxies, filters = null } = options;
+    const limits = limitsOf(options);
+    this.#host = host;
+    this.#port = port;
+    this.#fd = fd;
+    this.#context = { container, limits, filters, proxies: trustedProxies ? new TrustedProxies(trustedProxies) : null };
+    this.#certificates = certificates ? new Certificates(certificates) : null;
+    this.#http1 = createHttp1Server(this.#context, (socket) => this.#connections.get(socket));
+    this.#http1.on('connection', (socket: Socket) => this.#track(socket, new Connection(socket)));
+    this.#listener = this.#certificates === null ? this.#http1 : this.#createTlsServer(this.#certificates.fallback);
+    this.#listener.maxConnections = limits.maxConnections + MAX_REFUSED_CONNECTIONS;
   }
 
   /** The real port, once started. */
@@ -77,27 +77,69 @@ export class HttpServer extends AbstractServerProvider {
   /** An address at which this machine reaches the server. */
   get url(): string {
     const host = this.#host === '0.0.0.0' || this.#host === '::' ? 'localhost' : this.#host;
-    return `http://${host.includes(':') ? `[${host}]` : host}:${this.#port}`;
+    return `${this.#certificates ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${this.#port}`;
+  }
+
+  get connections(): number {
+    return this.#connections.size;
   }
 
   async start(): Promise<void> {
+    const place = this.#fd === undefined ? { port: this.#port, host: this.#host } : { fd: this.#fd };
     try {
-      await once(this.#server.listen({ port: this.#port, host: this.#host, backlog: BACKLOG }), 'listening');
+      await once(this.#listener.listen({ ...place, backlog: BACKLOG }), 'listening');
     } catch (cause) {
-      const message = `Cannot listen on ${this.#host}:${this.#port}: ${whyNot(cause)}`;
-      throw new HotberthError('PORT_UNAVAILABLE', message, { cause });
+      const name = this.#fd === undefined ? `${this.#host}:${this.#port}` : `descriptor ${this.#fd}`;
+      throw new HotberthError('PORT_UNAVAILABLE', `Cannot listen on ${name}: ${whyNot(cause)}`, { cause });
     }
-    this.#port = (this.#server.address() as AddressInfo).port;
-    this.#server.on('error', (error) => reportFault('The server could not accept a connection.', error));
+    const { address = 'localhost', port = 0 } = Object(this.#listener.address()) as Partial<AddressInfo>;
+    this.#port = port;
+    if (this.#fd !== undefined) this.#host = address;
+    this.#listener.on('error', (error) => reportFault('The server could not accept a connection.', error));
+    // That is when node:http begins to enforce its headers timeout.
+    if (this.#listener !== this.#http1) this.#http1.emit('listening');
+    const { limits } = this.#context;
+    const interval = checkIntervalOf(limits);
+    this.#checking = setInterval(() => {
+      for (const connection of this.#connections.values()) connection.checkProgress(interval, limits);
+    }, interval).unref();
   }
 
-  /** Stops accepting, closes idle connections, and resolves when the requests in flight have been answered. */
-  close(): Promise<void> {
-    this.#closed ??= new Promise((resolve) => {
-      this.#server.close(() => resolve());
-      for (const connection of this.#connections.values()) connection.close();
+  /** New connections get these. Open ones stay as they are. If any is unusable, this throws and nothing changes. */
+  setCertificates(pairs: readonly KeyPair[]): void {
+    if (this.#certificates === null) throw new HotberthError('ILLEGAL_STATE', 'This server was made without TLS.');
+    this.#certificates = new Certificates(pairs);
+    (this.#listener as TlsServer).setSecureContext(this.#certificates.fallback);
+  }
+
+  /**
+   * Stops accepting, and tells each client to send nothing after its next response. A request that is already on its
+   * way is still served, which `close` alone would not do. Resolves when the last connection has ended.
+   */
+  windDown(): Promise<void> {
+    this.#emptied ??= new Promise((resolve) => {
+      this.#listener.close(() => {
+        clearInterval(this.#checking);
+        if (this.#listener !== this.#http1) this.#http1.close();
+        resolve();
+      });
+      for (const connection of this.#connections.values()) connection.windDown();
     });
-    return this.#closed;
+    return this.#emptied;
+  }
+
+  /** Takes no more requests, closes idle connections, and resolves when the requests in flight have been answered. */
+  close(): Promise<void> {
+    const emptied = this.windDown();
+    this.#refusal ??= new HotberthError('HOST_STOPPING', 'The server is closing.');
+    const peers = new Set<string>();
+    for (const connection of this.#connections.values()) {
+      connection.refusal = this.#refusal;
+      connection.close();
+      peers.add(peerOf(connection.info));
+    }
+    for (const socket of this.#sockets) if (!peers.has(peerOf(socket))) socket.destroy();
+    return emptied;
   }
 
   /** Like `close`, but cuts the requests in flight. */
@@ -111,27 +153,42 @@ export class HttpServer extends AbstractServerProvider {
     void this.close();
   }
 
-  #track(socket: Socket): void {
-    this.#connections.set(socket, new Connection(socket));
-    socket.once('close', () => this.#connections.delete(socket));
+  #createTlsServer(fallback: KeyPair): TlsServer {
+    const server = process.getBuiltinModule('node:tls').createServer({
+      ...fallback,
+      noDelay: true,
+      ALPNProtocols: ['h2', 'http/1.1'],
+      handshakeTimeout: this.#context.limits.headersTimeout,
+      SNICallback: (name, done) => done(null, this.#certificates?.contextFor(name)),
+    });
+    server.on('connection', (socket: Socket) =>
+      this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket))),
+    );
+    server.on('tlsClientError', (_, socket) => socket.destroy());
+    return server.on('secureConnection', (socket: TLSSocket) => {
+      if (socket.alpnProtocol === 'h2') this.#track(socket, new Http2Connection(socket, this.#context));
+      else this.#http1.emit('connection', socket);
+    });
   }
 
-  #accept(incoming: IncomingMessage, outgoing: ServerResponse, expectsContinue: boolean): void {
-    const connection = this.#connections.get(incoming.socket);
-    if (connection === undefined) return;
-    const exchange = new ServerExchange(incoming, outgoing, connection);
-    if (this.#closed !== null) exchange.responseFailed(new HotberthError('HOST_STOPPING', 'The server is closing.'));
-    else if (connection.inFlight > MAX_PIPELINED) {
-      exchange.responseFailed(new HotberthError('OVERLOADED', `Over ${MAX_PIPELINED} requests are pipelined.`));
-    } else exchange.begin(this.container, this.#limits, this.#filters, expectsContinue);
+  #track(socket: Socket, connection: Connection): void {
+    const { maxConnections } = this.#context.limits;
+    if (this.#connections.size >= maxConnections) {
+      connection.refusal = new HotberthError(
+        'OVERLOADED',
+        `The server has its limit of ${maxConnections} connections.`,
+      );
+    }
+    // HTTP/2 would wind down before it has heard a request to refuse.
+    if (this.#emptied !== null || (connection.refusal !== null && !(connection instanceof Http2Connection)))
+      connection.windDown();
+    this.#connections.set(socket, connection);
+    socket.once('close', () => this.#connections.delete(socket));
   }
 }
 
-function refuseTunnel(socket: Duplex): void {
-  socket.on('error', () => {});
-  socket.end('HTTP/1.1 405 Method Not Allowed\r\nConnection: close\r\nContent-Length: 0\r\n\r\n', () =>
-    socket.destroy(),
-  );
+function peerOf({ remoteAddress, remotePort }: { remoteAddress?: string; remotePort?: number }): string {
+  return `${remoteAddress} ${remotePort}`;
 }
 
 function whyNot(error: unknown): string {

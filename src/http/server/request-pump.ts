@@ -1,13 +1,15 @@
-import type { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
 import { abortContent, type CompletionHandler, type ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError, toError } from '../../core/errors.ts';
 import { HeaderFields } from '../../core/header-fields.ts';
 import { reportFault } from '../../core/report.ts';
 import type { HttpRequest } from '../http-request.ts';
+import type { HttpLimits } from './limits.ts';
 
-export interface BodyLimits {
-  maxBodySize: number;
-  bodyTimeout: number;
+export interface BodySource extends Readable {
+  readonly rawTrailers: string[];
+  /** Once it has ended: whether all of it came. */
+  readonly complete: boolean;
 }
 
 /** Reading pauses while this many writes are unsettled. A chunk from the socket is at most 64 KiB. */
@@ -15,10 +17,10 @@ const MAX_UNSETTLED_WRITES = 4;
 
 /** Moves a request's body from the socket to the handler, no faster than the handler takes it. */
 export class RequestPump implements CompletionHandler {
-  readonly #source: IncomingMessage;
+  readonly #source: BodySource;
   readonly #request: HttpRequest;
   readonly #channel: ContentChannel;
-  readonly #limits: BodyLimits;
+  readonly #limits: HttpLimits;
   /** Told once how the whole of it went. */
   readonly #outcome: CompletionHandler;
   #state: 'reading' | 'read' | 'ended' = 'reading';
@@ -28,10 +30,10 @@ export class RequestPump implements CompletionHandler {
   #unschedule: () => void = () => {};
 
   constructor(
-    source: IncomingMessage,
+    source: BodySource,
     request: HttpRequest,
     channel: ContentChannel,
-    limits: BodyLimits,
+    limits: HttpLimits,
     outcome: CompletionHandler,
   ) {
     this.#source = source;
@@ -83,6 +85,7 @@ export class RequestPump implements CompletionHandler {
 
   #end(): void {
     if (this.#state !== 'reading') return;
+    if (!this.#source.complete) return void this.failed(new HotberthError('CANCELLED', 'The client left in mid-body.'));
     this.#state = 'read';
     this.#unschedule();
     if (this.#source.rawTrailers.length > 0) this.#request.trailers = HeaderFields.fromFlat(this.#source.rawTrailers);
@@ -115,6 +118,6 @@ export function closeRequestContent(channel: ContentChannel, outcome: Completion
   }
 }
 
-export function bodyTooLarge({ maxBodySize }: BodyLimits): HotberthError {
+export function bodyTooLarge({ maxBodySize }: HttpLimits): HotberthError {
   return new HotberthError('BODY_TOO_LARGE', `The request body is larger than the limit of ${maxBodySize} bytes.`);
 }

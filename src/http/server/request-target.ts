@@ -12,16 +12,21 @@ export interface RequestTarget {
   target: string;
 }
 
-export function readTarget(sent: string, hostHeader: string | undefined, connection: Connection): RequestTarget {
-  if (sent[0] === '/') return fromPath(sent, hostNameOf(hostHeader ?? '', connection), connection);
-  if (sent === '*') return { uri: readTarget('/', hostHeader, connection).uri, target: sent };
+export function readTarget(sent: string, hostHeader: string, connection: Connection, isSecure: boolean): RequestTarget {
+  if (sent[0] === '/') return fromPath(sent, hostNameOf(hostHeader, connection), connection, isSecure);
+  if (sent === '*') return { uri: readTarget('/', hostHeader, connection, isSecure).uri, target: sent };
   const [, authority, rest = ''] = ABSOLUTE_FORM.exec(sent) ?? [];
   if (!authority) throw new HotberthError('BAD_URI', 'The request target is neither a path nor an http URL.');
-  const { uri, target } = fromPath(rest[0] === '/' ? rest : `/${rest}`, hostNameOf(authority, connection), connection);
+  const { uri, target } = fromPath(
+    rest[0] === '/' ? rest : `/${rest}`,
+    hostNameOf(authority, connection),
+    connection,
+    isSecure,
+  );
   return { uri, target: sent.slice(0, sent.length - rest.length) + target };
 }
 
-function fromPath(sent: string, host: string, { info }: Connection): RequestTarget {
+function fromPath(sent: string, host: string, { info }: Connection, isSecure: boolean): RequestTarget {
   let end = sent.indexOf('?');
   const fragment = sent.indexOf('#');
   const query =
@@ -32,7 +37,7 @@ function fromPath(sent: string, host: string, { info }: Connection): RequestTarg
   const sentPath = end === -1 ? sent : sent.slice(0, end);
   const path = resolveDotSegments(sentPath);
   return {
-    uri: new Uri(info.encrypted ? 'https' : 'http', host, info.localPort || null, path, query),
+    uri: new Uri(isSecure ? 'https' : 'http', host, info.localPort || null, path, query),
     target: path === sentPath ? sent : path + sent.slice(sentPath.length),
   };
 }

@@ -1,24 +1,38 @@
-import type { ServerResponse } from 'node:http';
 import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
 import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+import type { HeaderFields } from '../../core/header-fields.ts';
 import type { Response } from '../../core/response.ts';
 import { http } from '../builtin.ts';
 import { type HttpResponseView, mayHaveContent } from '../http-response.ts';
-import { cutConnection } from './cut-connection.ts';
-import { addTrailers, writeHead, wrongLength } from './response-head.ts';
+import { declaredLength, wrongLength } from './content-length.ts';
 
 /** A writer that ignores its completions is cut off when this much waits for the client. */
 const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
-
-/** Up to this size a body is sent in one string with its head, which is faster than two buffers. */
-const MAX_JOINED_BYTES = 2048;
 
 const NOTHING = new Uint8Array(0);
 
 type Completion = CompletionHandler | null | undefined;
 
-/** What `flushHeaders` calls, but on Node 20 without the encoding, which garbles header bytes beyond ASCII. */
-type Flushable = ServerResponse & { _send(data: string, encoding: string): void };
+/** How one version of HTTP puts a response on the wire. */
+export interface ResponseWire {
+  readonly method: string;
+  /** Bytes that wait for the client. */
+  readonly backlog: number;
+  /** Node reports success for what a dying connection threw away. The close that follows fails it instead. */
+  readonly isBroken: boolean;
+  sendInterim(status: number, headers: readonly string[]): void;
+  /** `length` is that of content which is whole and declares none. After a throw, it can take another head. */
+  writeHead(response: HttpResponseView, length: number | null, isLast: boolean): void;
+  flushHead(): void;
+  write(chunk: Uint8Array, sent: (error?: Error | null) => void): void;
+  /** Throws, having sent nothing, for a trailer that cannot be carried. */
+  end(chunk: Uint8Array, trailers: HeaderFields | null): void;
+  /** Whether all that `end` was given has left. If not, `onceSent` tells when. */
+  readonly isSent: boolean;
+  onceSent(listener: () => void): void;
+  /** Shows the client that the content is incomplete. */
+  cut(hasLength: boolean): void;
+}
 
 export interface WriterOwner {
   readonly isOnLastResponse: boolean;
@@ -29,11 +43,11 @@ export interface WriterOwner {
 }
 
 /**
- * Writes one response to `node:http`. The first chunk is held to the end of the tick: if the content is closed by
- * then, the response leaves in one packet with a Content-Length.
+ * Writes one response. The first chunk is held to the end of the tick: if the content is closed by then, the response
+ * leaves in one packet with a Content-Length.
  */
 export class ResponseWriter implements ContentChannel {
-  readonly #target: ServerResponse;
+  readonly #wire: ResponseWire;
   readonly #response: HttpResponseView;
   readonly #owner: WriterOwner;
   #state: 'fresh' | 'holding' | 'streaming' | 'ended' | 'dropped' = 'fresh';
@@ -45,8 +59,8 @@ export class ResponseWriter implements ContentChannel {
   /** What a declared Content-Length still promises; null if there is none. */
   #owedBytes: number | null = null;
 
-  constructor(target: ServerResponse, response: Response, owner: WriterOwner) {
-    this.#target = target;
+  constructor(wire: ResponseWire, response: Response, owner: WriterOwner) {
+    this.#wire = wire;
     this.#response = response;
     this.#owner = owner;
   }
@@ -106,18 +120,12 @@ export class ResponseWriter implements ContentChannel {
     writer.#held = NOTHING;
     writer.#heldCompletion = null;
     writer.#state = 'streaming';
-    if (chunk.length === 0 || !writer.#hasContent) (writer.#target as Flushable)._send('', 'latin1');
+    if (chunk.length === 0 || !writer.#hasContent) writer.#wire.flushHead();
     writer.#stream(chunk, completion);
   }
 
   get #hasContent(): boolean {
-    return mayHaveContent(this.#target.req.method ?? 'GET', this.#response.status);
-  }
-
-  /** `node:http` reports success for what a dying socket threw away. The close that follows fails it instead. */
-  get #isBroken(): boolean {
-    const { socket } = this.#target.req;
-    return socket.destroyed || socket.errored !== null;
+    return mayHaveContent(this.#wire.method, this.#response.status);
   }
 
   #sendWhole(completion: Completion): void {
@@ -139,9 +147,21 @@ export class ResponseWriter implements ContentChannel {
   }
 
   #writeHead(wholeLength: number | null): boolean {
+    const response = this.#response;
     try {
-      if (this.#owner.isOnLastResponse) this.#target.shouldKeepAlive = false;
-      this.#owedBytes = writeHead(this.#target, this.#response, wholeLength);
+      // The client would go on waiting for the real response.
+      if (!(response.status >= 200)) {
+        throw new HotberthError('ILLEGAL_ARGUMENT', `A response needs a status from 200, not ${response.status}.`);
+      }
+      const hasContent = this.#hasContent;
+      const declared = hasContent ? declaredLength(response.headers) : null;
+      if (wholeLength !== null && declared !== null && declared !== wholeLength) throw wrongLength();
+      this.#wire.writeHead(
+        response,
+        hasContent && declared === null ? wholeLength : null,
+        this.#owner.isOnLastResponse,
+      );
+      this.#owedBytes = declared;
       return true;
     } catch (error) {
       this.#refuse(toError(error));
@@ -155,33 +175,34 @@ export class ResponseWriter implements ContentChannel {
     else if (chunk.length === 0 || !this.#hasContent) setImmediate(this.#expect(completion));
     else {
       const sent = this.#expect(completion);
-      if (this.#target.writableLength > MAX_UNSENT_BYTES) {
+      if (this.#wire.backlog > MAX_UNSENT_BYTES) {
         this.#cut(new HotberthError('LIMIT_EXCEEDED', 'Over 64 MiB wait for the client. Wait for write completions.'));
-      } else if (this.#account(chunk, false)) this.#target.write(chunk, sent);
+      } else if (this.#isWithinLength(chunk, false)) this.#wire.write(chunk, sent);
+      else this.#cut(wrongLength());
     }
   }
 
   #end(chunk: Uint8Array, completion: Completion, chunkCompletion?: Completion): void {
-    const target = this.#target;
-    if (!this.#addTrailers() || !this.#account(chunk, true)) {
+    const wire = this.#wire;
+    try {
+      if (!this.#isWithinLength(chunk, true)) throw wrongLength();
+      wire.end(this.#hasContent ? chunk : NOTHING, this.#response.trailers ?? null);
+    } catch (error) {
+      this.#cut(toError(error));
       settle(chunkCompletion, this.#failure);
       settle(completion, this.#failure);
       return;
     }
     this.#state = 'ended';
-    if (chunk.length === 0) target.end();
-    else if (chunk.length > MAX_JOINED_BYTES || !Buffer.isBuffer(chunk)) target.end(chunk);
-    else target.end(chunk.toString('latin1'), 'latin1');
-
-    if (target.writableLength === 0 && !this.#unsettled?.length) {
+    if (wire.isSent && !this.#unsettled?.length) {
       this.#owner.responseEnded();
       chunkCompletion?.completed();
       completion?.completed();
     } else {
       const chunkSent = this.#expect(chunkCompletion);
       const closed = this.#expect(completion);
-      target.once('finish', () => {
-        if (this.#isBroken) return;
+      wire.onceSent(() => {
+        if (wire.isBroken) return;
         this.#owner.responseEnded();
         chunkSent();
         closed();
@@ -189,32 +210,20 @@ export class ResponseWriter implements ContentChannel {
     }
   }
 
-  #addTrailers(): boolean {
-    try {
-      if (this.#response.trailers) addTrailers(this.#target, this.#response.trailers);
-      return true;
-    } catch (error) {
-      this.#cut(toError(error));
-      return false;
-    }
-  }
-
   /** Content that belies its Content-Length would be read as part of the next response, so it is cut instead. */
-  #account(chunk: Uint8Array, isLast: boolean): boolean {
+  #isWithinLength(chunk: Uint8Array, isLast: boolean): boolean {
     if (this.#owedBytes === null) return true;
     this.#owedBytes -= chunk.length;
-    if (isLast ? this.#owedBytes === 0 : this.#owedBytes >= 0) return true;
-    this.#cut(wrongLength());
-    return false;
+    return isLast ? this.#owedBytes === 0 : this.#owedBytes >= 0;
   }
 
-  /** Queues `completion` for `drop`, since `node:http` forgets the callbacks of a socket that closes. */
+  /** Queues `completion` for `drop`, since Node forgets the callbacks of a connection that closes. */
   #expect(completion: Completion): (error?: Error | null) => void {
     this.#unsettled ??= [];
     const unsettled = this.#unsettled;
     unsettled.push(completion);
     // After an error the connection closes, and that fails whatever is left.
-    return (error) => void (error || this.#isBroken || unsettled.shift()?.completed());
+    return (error) => void (error || this.#wire.isBroken || unsettled.shift()?.completed());
   }
 
   #refuse(error: Error): void {
@@ -224,7 +233,7 @@ export class ResponseWriter implements ContentChannel {
 
   #cut(error: Error): void {
     this.drop(error);
-    cutConnection(this.#target, this.#owedBytes !== null);
+    this.#wire.cut(this.#owedBytes !== null);
     this.#owner.responseEnded();
   }
 }

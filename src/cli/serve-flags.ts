@@ -1,0 +1,81 @@
+import { resolve } from 'node:path';
+import { type Command, InvalidArgumentError } from 'commander';
+import { parseDuration } from '../application/manifest/quantity.ts';
+import type { Address, ListenerOptions } from '../host/listeners/listeners.ts';
+import type { HttpLimits } from '../http/server/limits.ts';
+import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
+
+const DEFAULT_ADDRESS = { host: '127.0.0.1', port: 8080 };
+const UNITS: Record<string, number> = { '': 1, k: 2 ** 10, m: 2 ** 20, g: 2 ** 30 };
+
+export interface ListenerFlags extends Partial<HttpLimits> {
+  port?: number;
+  host?: string;
+  listen?: Address[];
+  tlsCert?: string[];
+  tlsKey?: string[];
+  trustProxy?: string[];
+}
+
+export function withListenerFlags(command: Command): Command {
+  return command
+    .optionsGroup('Listening:')
+    .option('--port <port>', 'the port to serve on; 0 picks a free one (default: 8080)', wholeNumber(0, 65_535))
+    .option('--host <address>', 'the address to listen on; 0.0.0.0 for all (default: 127.0.0.1)', nonEmpty)
+    .option('--listen <url>', 'listen here too, such as https://0.0.0.0:443; repeatable', repeated(address))
+    .option('--tls-cert <file>', 'a certificate chain, reloaded when it changes; repeatable', repeated(nonEmpty))
+    .option('--tls-key <file>', 'its key; one for each --tls-cert', repeated(nonEmpty))
+    .option(
+      '--trust-proxy <range>',
+      'believe forwarded headers from here, and from nobody else; repeatable',
+      repeated(nonEmpty),
+    )
+    .optionsGroup('Limits:')
+    .option('--max-header-size <size>', "of a request's head (default: 64KB)", size)
+    .option('--max-body-size <size>', "of a request's body (default: 4GB)", size)
+    .option('--max-connections <count>', 'open at once on each listener (default: 50000)', wholeNumber(1, 10_000_000))
+    .option('--headers-timeout <duration>', 'for a head to arrive (default: 60s)', duration)
+    .option('--body-timeout <duration>', 'for a body to move (default: 60s)', duration)
+    .option('--send-timeout <duration>', 'for a client to read on (default: 5m)', duration)
+    .option('--idle-timeout <duration>', 'how long an idle connection stays open (default: 75s)', duration);
+}
+
+export function listenerOptions(flags: ListenerFlags): ListenerOptions {
+  const { port, host, listen = [], tlsCert = [], tlsKey = [], trustProxy } = flags;
+  if (tlsCert.length !== tlsKey.length)
+    throw new InvalidArgumentError('Give one --tls-key for each --tls-cert, in the same order.');
+  const isSecure = tlsCert.length > 0 && !listen.some((other) => other.isSecure);
+  const main = { host: host ?? DEFAULT_ADDRESS.host, port: port ?? DEFAULT_ADDRESS.port, isSecure };
+  const { maxHeaderSize, maxBodySize, maxConnections, headersTimeout, bodyTimeout, sendTimeout, idleTimeout } = flags;
+  return {
+    ...{ maxHeaderSize, maxBodySize, maxConnections, headersTimeout, bodyTimeout, sendTimeout, idleTimeout },
+    addresses: listen.length === 0 || port !== undefined || host !== undefined ? [main, ...listen] : listen,
+    keyFiles: tlsCert.map((cert, at) => ({ cert: resolve(cert), key: resolve(tlsKey[at] ?? '') })),
+    trustedProxies: trustProxy?.flatMap((ranges) => ranges.split(',')).map((range) => range.trim()),
+  };
+}
+
+function address(text: string): Address {
+  const [, scheme, host, port] = /^(https?):\/\/(?:([\w.-]+|\[[\da-f:.]+\]))?(?::(\d{1,5}))?\/?$/i.exec(text) ?? [];
+  if (scheme === undefined || Number(port ?? 0) > 65_535)
+    throw new InvalidArgumentError('Expected a URL such as http://0.0.0.0:80 or https://[::]:443.');
+  const isSecure = scheme.toLowerCase() === 'https';
+  return {
+    host: host?.replace(/^\[|\]$/g, '') ?? DEFAULT_ADDRESS.host,
+    port: Number(port ?? (isSecure ? 443 : 80)),
+    isSecure,
+  };
+}
+
+function size(text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmg])i?)?b?$/i.exec(text) ?? [];
+  const bytes = Math.ceil(Number(amount) * (UNITS[unit.toLowerCase()] ?? 1));
+  if (bytes > 0 && Number.isSafeInteger(bytes)) return bytes;
+  throw new InvalidArgumentError('Expected a size such as 64KB, 10MB or a number of bytes.');
+}
+
+function duration(text: string): number {
+  const milliseconds = usage(parseDuration)(text);
+  if (milliseconds === 0) throw new InvalidArgumentError('Expected a duration above zero.');
+  return milliseconds;
+}

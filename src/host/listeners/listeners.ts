@@ -1,0 +1,84 @@
+import type { CurrentContainer } from '../../core/container/container.ts';
+import { HotberthError } from '../../core/errors.ts';
+import type { Timer } from '../../core/timer.ts';
+import { HttpServer } from '../../http/server/http-server.ts';
+import type { HttpLimits } from '../../http/server/limits.ts';
+import { CertificateFiles, type KeyFiles } from './certificate-files.ts';
+import { inheritedSockets } from './systemd.ts';
+
+/** How long requests that are already on their way to a closing port are still let in. */
+const LAST_CALL = 250;
+
+export interface Address {
+  host: string;
+  port: number;
+  isSecure: boolean;
+}
+
+export interface ListenerOptions extends Partial<HttpLimits> {
+  /** The first is the one that apps know as `PORT`. Sockets that systemd hands over take their place. */
+  addresses: readonly Address[];
+  keyFiles?: readonly KeyFiles[];
+  trustedProxies?: readonly string[];
+}
+
+/** The host's public ports. */
+export class Listeners {
+  readonly servers: readonly [HttpServer, ...HttpServer[]];
+  readonly #certificates: CertificateFiles;
+  readonly #timer: Timer;
+
+  constructor(
+    current: CurrentContainer,
+    { addresses, keyFiles = [], ...options }: ListenerOptions,
+    timer: Timer,
+    log: (message: string) => void,
+  ) {
+    const inherited = inheritedSockets(keyFiles.length > 0);
+    const places = inherited.length > 0 ? inherited : addresses;
+    if (keyFiles.length > 0 !== places.some(({ isSecure }) => isSecure)) {
+      throw new HotberthError(
+        'BAD_CERTIFICATE',
+        'An https listener and --tls-cert with --tls-key go together. Give both or neither.',
+      );
+    }
+    this.#timer = timer;
+    this.#certificates = new CertificateFiles(keyFiles, timer, log);
+    const certificates = this.#certificates.read();
+    const servers = places.map(
+      (place) => new HttpServer(current, { ...options, ...place, ...(place.isSecure && { certificates }) }),
+    );
+    this.servers = servers as [HttpServer, ...HttpServer[]];
+    this.#certificates.watch((pairs) => {
+      for (const [at, server] of servers.entries()) if (places[at]?.isSecure) server.setCertificates(pairs);
+    });
+  }
+
+  async start(): Promise<void> {
+    for (const server of this.servers) await server.start();
+  }
+
+  /** Resolves when no more requests come in. Clients are first told to go elsewhere, so that none is turned away. */
+  async stopAccepting(): Promise<void> {
+    await new Promise((done) => {
+      const unschedule = this.#timer.schedule(LAST_CALL, () => done(null));
+      void Promise.all(this.servers.map((server) => server.windDown()))
+        .then(done)
+        .then(unschedule);
+    });
+    void this.close();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.servers.map((server) => server.close()));
+  }
+
+  abort(): void {
+    for (const server of this.servers) void server.abort();
+  }
+
+  release(): void {
+    this.#certificates.close();
+    for (const server of this.servers) server.release();
+  }
+}

@@ -1,0 +1,24 @@
+import { execFile } from 'node:child_process';
+import { reportFault } from '../../core/report.ts';
+
+const FIRST_FD = 3;
+
+/**
+ * The sockets that systemd holds for this process, which stay open while it restarts. One that is named `https` has TLS;
+ * with certificates and no such name, all have.
+ */
+export function inheritedSockets(hasCertificates: boolean): { fd: number; isSecure: boolean }[] {
+  const { LISTEN_PID, LISTEN_FDS, LISTEN_FDNAMES = '' } = process.env;
+  if (Number(LISTEN_PID) !== process.pid) return [];
+  const names = LISTEN_FDNAMES.split(':');
+  const isSecure = (at: number): boolean => (names.includes('https') ? names[at] === 'https' : hasCertificates);
+  return Array.from({ length: Number(LISTEN_FDS) || 0 }, (_, at) => ({ fd: FIRST_FD + at, isSecure: isSecure(at) }));
+}
+
+/** Node has no datagram Unix sockets, so systemd's own tool sends the message. The unit needs `NotifyAccess=all`. */
+export function notifySystemd(state: 'READY=1' | 'STOPPING=1'): void {
+  if (!process.env.NOTIFY_SOCKET) return;
+  execFile('systemd-notify', [`--pid=${process.pid}`, state], (error) => {
+    if (error !== null) reportFault(`systemd could not be told ${state}. Is systemd-notify on the PATH?`, error);
+  });
+}

@@ -1,0 +1,120 @@
+import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
+import type { TLSSocket } from 'node:tls';
+import { HotberthError } from '../../../core/errors.ts';
+import { HeaderFields } from '../../../core/header-fields.ts';
+import { Connection } from '../connection.ts';
+import type { BodySource } from '../request-pump.ts';
+import { type ServerContext, ServerExchange } from '../server-exchange.ts';
+import { Http2Wire, wasReset } from './wire.ts';
+
+const MAX_STREAMS = 256;
+/** The protocol's own 64 KiB would make an upload crawl over any distance. */
+const STREAM_WINDOW_BYTES = 512 * 1024;
+const SESSION_WINDOW_BYTES = 4 * 1024 * 1024;
+/** In megabytes. Past it Node refuses new streams, so it must hold a full window for many slow readers. */
+const MAX_SESSION_MEMORY = 256;
+
+/** A connection that speaks HTTP/2. */
+export class Http2Connection extends Connection {
+  readonly #session: ServerHttp2Session;
+
+  constructor(socket: TLSSocket, context: ServerContext) {
+    super(socket);
+    const { maxHeaderSize, idleTimeout } = context.limits;
+    const session = process.getBuiltinModule('node:http2').performServerHandshake(socket, {
+      maxSessionMemory: MAX_SESSION_MEMORY,
+      maxHeaderListPairs: 2048,
+      // With room above the limit, so that a head just over it gets a 431 and not a reset.
+      settings: {
+        maxConcurrentStreams: MAX_STREAMS,
+        initialWindowSize: STREAM_WINDOW_BYTES,
+        maxHeaderListSize: 4 * maxHeaderSize,
+      },
+    });
+    this.#session = session;
+    session.setLocalWindowSize(SESSION_WINDOW_BYTES);
+    session.on('error', () => {}).setTimeout(idleTimeout);
+    session.on('timeout', () => (this.inFlight === 0 ? session.destroy() : session.setTimeout(idleTimeout)));
+    session.on('stream', (stream: ServerHttp2Stream, fields: IncomingHttpHeaders, _flags: number, lines?: string[]) => {
+      new Http2Exchange(stream, fields[':method'] ?? 'GET', this).begin(fields, lines ?? [], context);
+    });
+  }
+
+  override windDown(): void {
+    // Not before the stream that is being opened has been answered with whatever refusal is its due.
+    setImmediate(() => this.#session.close());
+  }
+
+  /** Each stream has its own timeouts. */
+  override checkProgress(): void {}
+
+  /** A session that is closing ends with its last stream. */
+  protected override end(): void {}
+}
+
+class Http2Exchange extends ServerExchange {
+  readonly #stream: ServerHttp2Stream;
+
+  constructor(stream: ServerHttp2Stream, method: string, connection: Connection) {
+    super(new Http2Wire(stream, method), connection);
+    this.#stream = stream;
+    stream.on('error', () => {});
+    stream.on('close', () => {
+      if (wasReset(stream) || !stream.writableFinished)
+        this.abort(new HotberthError('CANCELLED', 'The client closed the stream.'));
+      connection.remove(this);
+    });
+  }
+
+  begin(fields: IncomingHttpHeaders, lines: readonly string[], context: ServerContext): void {
+    const stream = this.#stream;
+    const { ':method': method = 'GET', ':path': target } = fields;
+    const isTooLarge = lines.reduce((sum, text) => sum + text.length + 2, 0) > context.limits.maxHeaderSize;
+    if (target === undefined || isTooLarge) {
+      stream.respond({ ':status': isTooLarge ? 431 : 405 }, { endStream: true });
+      return;
+    }
+    const headers = headersOf(fields, lines);
+    const arrival = {
+      ...{ method, target, headers, httpVersion: '2.0', isUpgrade: false, lender: null },
+      length: Number(fields['content-length'] ?? 0),
+      body: stream.endAfterHeaders ? null : bodyOf(stream),
+      expectsContinue: headers.containsIgnoreCase('expect', '100-continue'),
+    };
+    stream.setTimeout(
+      context.limits.sendTimeout,
+      () => stream.writableLength > 0 && stream.destroy(new Error('Not read')),
+    );
+    const channel = this.connect(arrival, context);
+    if (channel !== null) this.feed(channel, arrival, context.limits);
+    if (this.connection.refusal !== null) this.connection.close();
+  }
+
+  /** Once the refusal is out, a reset without an error asks the client to stop sending. */
+  protected giveUpOnBody(): void {
+    this.#stream.once('finish', () => setImmediate(() => this.#stream.close()));
+  }
+}
+
+/** As HTTP/1.1 would have them: a Host, no pseudo-headers, and the cookies in one line. */
+function headersOf(fields: IncomingHttpHeaders, lines: readonly string[]): HeaderFields {
+  const host = fields[':authority'] ?? fields.host;
+  const kept = host === undefined ? [] : ['host', host];
+  for (let at = 0; at < lines.length; at += 2) {
+    const name = lines[at] as string;
+    if (name[0] !== ':' && name !== 'host' && name !== 'cookie') kept.push(name, lines[at + 1] as string);
+  }
+  if (fields.cookie !== undefined) kept.push('cookie', fields.cookie);
+  return HeaderFields.fromFlat(kept);
+}
+
+function bodyOf(stream: ServerHttp2Stream): BodySource {
+  const source = Object.assign(stream, { rawTrailers: [] as string[] });
+  stream.on('trailers', (_fields: unknown, _flags: number, lines?: string[]) =>
+    source.rawTrailers.push(...(lines ?? [])),
+  );
+  // Node ends the body of a stream that was reset as if it were whole.
+  return Object.defineProperty(source, 'complete', { get: () => !wasReset(stream) }) as typeof source & {
+    complete: boolean;
+  };
+}
