@@ -22,6 +22,8 @@ export interface Call {
 
 export interface Route {
   method: 'GET' | 'POST';
+  /** It tells a stranger nothing, so it needs no token. */
+  isPublic?: boolean;
   answer(call: Call): void | Promise<void>;
 }
 

@@ -107,11 +107,17 @@ export class Release extends AbstractRequestHandler {
     // The answers of a paused app say nothing about its release.
     const handler = app.isPaused ? responseHandler : this.tally.watch(request, responseHandler);
     if (timeout !== null) request.timeout = timeout;
-    return stripPrefix ? forwardStripped(request, handler, app) : app.handleRequest(request, handler);
+    try {
+      return stripPrefix ? forwardStripped(request, handler, app) : app.handleRequest(request, handler);
+    } catch (error) {
+      // The kernel answers for a handler that throws.
+      this.tally.count(handler, 500);
+      throw error;
+    }
   }
 
   override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
-    this.#app.handleTimeout(request, responseHandler);
+    this.#app.handleTimeout(request, this.tally.watcherOf(request) ?? responseHandler);
   }
 
   /** It is in the active generation, as its app's stable release or as a candidate. */
