@@ -3,6 +3,7 @@ import { Argument, Command, Option } from 'commander';
 import { checkAppName } from '../application/manifest/app-name.ts';
 import { DEFAULT_LOG_LINES, MAX_LOG_LINES } from '../host/admin/protocol.ts';
 import type { DeployOptions, HistoryEntry, Status } from '../host/api.ts';
+import { withAdminFlags } from './admin-flags.ts';
 import { AdminClient } from './client.ts';
 import { makeChange, showLogs, stopHost } from './commands.ts';
 import { type DeployFlags, deploySpecs, withDeployFlags } from './deploy-flags.ts';
@@ -54,7 +55,7 @@ export function createProgram(terminal: Terminal): Command {
     .argument('[app...]', 'folders to deploy at start', repeated(nonEmpty))
     .option('--config <file>', 'modules, settings and grants: a JSON file, or a subclass of Executive', nonEmpty)
     .option('--keep <count>', 'generations to keep for rollback (default: 10)', wholeNumber(1, MAX_KEPT_GENERATIONS));
-  withDeployFlags(withListenerFlags(serve)).action(async (folders: string[]) => {
+  withDeployFlags(withAdminFlags(withListenerFlags(serve))).action(async (folders: string[]) => {
     await (await import('./serve.ts')).serve(terminal, folders, serve.optsWithGlobals());
   });
 

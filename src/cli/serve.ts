@@ -4,6 +4,7 @@ import { errorBody } from '../host/admin/protocol.ts';
 import type { DeploySpec } from '../host/api.ts';
 import { resolveHome } from '../host/home.ts';
 import type { LogListener } from '../host/logs/log-record.ts';
+import { type AdminFlags, adminPortOptions } from './admin-flags.ts';
 import { type DeployFlags, deploySpecs } from './deploy-flags.ts';
 import { harmless } from './harmless.ts';
 import { homeFlag, programName, shellWord } from './invocation.ts';
@@ -15,7 +16,7 @@ const MAX_BACKLOG_BYTES = 1024 * 1024;
 /** How long the last lines of output may hold up the exit. */
 const FLUSH_GRACE = 500;
 
-export interface ServeFlags extends DeployFlags, ListenerFlags {
+export interface ServeFlags extends AdminFlags, DeployFlags, ListenerFlags {
   home?: string;
   keep?: number;
   config?: string;
@@ -27,9 +28,11 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
   const home = resolveHome(flags.home);
   const { startHost } = await import('../host/start-host.ts');
   const { config, keep: keepGenerations } = flags;
+  const listeners = listenerOptions(flags);
   const host = await startHost({
     home,
-    listeners: listenerOptions(flags),
+    listeners,
+    adminPort: await adminPortOptions(flags, listeners),
     keepGenerations,
     config,
     expectsDeploy: specs.length > 0,
@@ -49,6 +52,8 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
     else if (host.api.status().apps.length === 0) outcome = 'failed';
   }
   if (outcome === 'serving') {
+    const { adminUrl } = host.api.status().host;
+    if (adminUrl) say(`The console and the admin API are at ${adminUrl}`);
     say(`Hotberth is serving at ${host.api.status().host.urls.join(' and ')}\n${deployAdvice(specs, flags.home)}`);
     host.announceReady();
   }

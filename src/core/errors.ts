@@ -68,6 +68,8 @@ export const ERROR_CODES = [
   'BAD_REQUEST',
   'PORT_UNAVAILABLE',
   'BAD_CERTIFICATE',
+  'BAD_TOKEN',
+  'FOREIGN_REQUEST',
   'HOST_STOPPING',
   'INTERNAL',
 ] as const;

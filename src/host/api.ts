@@ -65,7 +65,7 @@ export interface ChangeResult {
 export interface Status {
   /** 0 until the first deploy. */
   generation: number;
-  host: { pid: number; version: string; url: string; urls: string[]; startedAt: string };
+  host: { pid: number; version: string; url: string; urls: string[]; adminUrl: string | null; startedAt: string };
   apps: AppStatus[];
   candidates: CandidateStatus[];
   draining: DrainingStatus[];

@@ -10,6 +10,7 @@ import { Timer } from '../core/timer.ts';
 import { Events } from '../executive/events/events.ts';
 import { Installer } from '../executive/installer/installer.ts';
 import { StoreKey } from '../executive/store-module.ts';
+import type { AdminPort, AdminPortOptions } from './admin/admin-port.ts';
 import { AdminServer } from './admin/server.ts';
 import { Changes } from './changes.ts';
 import { createExecutive } from './configure.ts';
@@ -25,6 +26,7 @@ import { Switchboard } from './switchboard.ts';
 export interface HostOptions {
   home: string;
   listeners: ListenerOptions;
+  adminPort?: AdminPortOptions | undefined;
   keepGenerations?: number | undefined;
   /** The path of the executive's configuration. */
   config?: string | undefined;
@@ -99,6 +101,8 @@ export class Host implements Application {
     await listeners.start();
     const { servers } = listeners;
     const [{ port, url }] = servers;
+    const adminPort = await this.#createAdminPort(log);
+    const adminUrl = (await adminPort?.start(servers.map((server) => server.port))) ?? null;
 
     const context = { executive, current, logs, port };
     const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context);
@@ -110,6 +114,7 @@ export class Host implements Application {
       version,
       url,
       urls: servers.map((server) => server.url),
+      adminUrl,
       startedAt: new Date(timer.now()).toISOString(),
     };
     const controller = new Controller(parts, changes, about);
@@ -117,7 +122,13 @@ export class Host implements Application {
     if (generations.all[0]) log(`Resuming generation ${generations.all[0].number}`);
     this.#resumed = changes.resume(this.#options.expectsDeploy === true);
     try {
-      this.#admin = await AdminServer.listen({ socketPath: adminSocketPath(home), api: controller, logs, stop });
+      this.#admin = await AdminServer.listen({
+        socketPath: adminSocketPath(home),
+        port: adminPort,
+        api: controller,
+        logs,
+        stop,
+      });
     } catch (error) {
       await this.stop();
       throw error;
@@ -151,5 +162,12 @@ export class Host implements Application {
     for (const undo of this.#undo.splice(0).reverse()) await undo();
     // Last: it tells whoever asked for the stop that the home is free.
     await this.#admin?.close();
+  }
+
+  async #createAdminPort(log: (message: string) => void): Promise<AdminPort | undefined> {
+    if (this.#options.adminPort === undefined) return undefined;
+    const port = new (await import('./admin/admin-port.ts')).AdminPort(this.#options.adminPort, this.#timer, log);
+    this.#undo.push(() => port.close());
+    return port;
   }
 }

@@ -29,7 +29,14 @@ export const SHOP: AppStatus = {
 };
 export const STATUS: Status = {
   generation: 2,
-  host: { pid: 40, version: '0.1.0', url: 'http://127.0.0.1:8080', urls: ['http://127.0.0.1:8080'], startedAt: time },
+  host: {
+    pid: 40,
+    version: '0.1.0',
+    url: 'http://127.0.0.1:8080',
+    urls: ['http://127.0.0.1:8080'],
+    adminUrl: null,
+    startedAt: time,
+  },
   apps: [SHOP],
   candidates: [],
   draining: [{ generation: 1, apps: [{ ...release, version: '1.1.0', pids: [39], inFlight: 1, deadline: time }] }],

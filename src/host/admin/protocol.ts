@@ -1,5 +1,7 @@
 import { type ErrorCode, HotberthError, toError } from '../../core/errors.ts';
 
+/** On the socket, and again on the port. */
+export const MAX_CONNECTIONS = 256;
 export const MAX_BODY_BYTES = 4 * 1024 * 1024;
 export const DEFAULT_LOG_LINES = 100;
 export const MAX_LOG_LINES = 100_000;
@@ -18,6 +20,10 @@ export type ChangeEvent<Result> =
 export interface StopResult {
   stopped: true;
   pid: number;
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|127(\.\d+){3}|::1|\[::1\])$/.test(host);
 }
 
 export function errorBody(thrown: unknown): ErrorBody {

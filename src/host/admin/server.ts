@@ -4,12 +4,12 @@ import type { Socket } from 'node:net';
 import { http } from '../../http/builtin.ts';
 import type { HostApi } from '../api.ts';
 import type { LogBook } from '../logs/log-book.ts';
+import type { AdminPort } from './admin-port.ts';
 import { listenPrivately } from './private-socket.ts';
-import type { ChangeEvent, StopResult } from './protocol.ts';
+import { type ChangeEvent, MAX_CONNECTIONS, type StopResult } from './protocol.ts';
 import { beginLines, sendError, sendJson, sendLine } from './replies.ts';
 import { ROUTES } from './routes.ts';
 
-const MAX_CONNECTIONS = 256;
 /** How long closing waits for clients to take the end of their answers. */
 const CLOSE_GRACE = 1000;
 /** How long a `stop` client is held for a process that lives on without its host. */
@@ -17,6 +17,8 @@ const EXIT_GRACE = 2000;
 
 export interface AdminOptions {
   socketPath: string;
+  /** A second way in, which this closes too. */
+  port?: AdminPort | undefined;
   api: HostApi;
   logs: LogBook;
   /** Begins to stop the host, whose last step must be `close()`. Called at most once. */
@@ -44,9 +46,11 @@ export class AdminServer {
   private constructor(options: AdminOptions) {
     this.#options = options;
     this.#server.maxConnections = MAX_CONNECTIONS;
-    setMaxListeners(MAX_CONNECTIONS, this.#closing.signal);
-    this.#server.on('connection', (socket: Socket) => {
-      this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));
+    setMaxListeners(0, this.#closing.signal);
+    this.#server.on('connection', (socket: Socket) => this.#track(socket));
+    options.port?.serve((request, response) => {
+      this.#track(request.socket);
+      void this.#answer(request, response);
     });
   }
 
@@ -59,6 +63,7 @@ export class AdminServer {
   async #close(): Promise<void> {
     await this.#removeSocket?.();
     this.#server.close();
+    this.#options.port?.close();
     this.#closing.abort();
     const cutOff = setTimeout(() => {
       for (const response of this.#answering) response.destroy();
@@ -67,6 +72,10 @@ export class AdminServer {
     clearTimeout(cutOff);
     for (const response of this.#awaitingStop) this.#confirmStop(response);
     for (const socket of this.#sockets) socket.destroy();
+  }
+
+  #track(socket: Socket): void {
+    if (!this.#sockets.has(socket)) this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));
   }
 
   async #answer(request: IncomingMessage, response: ServerResponse): Promise<void> {

@@ -1,0 +1,129 @@
+import { once } from 'node:events';
+import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'node:http';
+import type { Server as HttpsServer } from 'node:https';
+import { type AddressInfo, isIPv6, type Socket } from 'node:net';
+import { codeOf, HotberthError } from '../../core/errors.ts';
+import { reportFault } from '../../core/report.ts';
+import type { Timer } from '../../core/timer.ts';
+import { http } from '../../http/builtin.ts';
+import { Certificates } from '../../http/server/certificates.ts';
+import { CertificateFiles, type KeyFiles } from '../listeners/certificate-files.ts';
+import { type ConsoleFile, readConsoleFiles } from './console-files.ts';
+import { Guard } from './guard.ts';
+import { isLoopback, MAX_CONNECTIONS } from './protocol.ts';
+import { sendError } from './replies.ts';
+import { ROUTES } from './routes.ts';
+import { MAX_STRANGERS, Strangers } from './strangers.ts';
+
+/** A follower of logs whose machine has vanished would otherwise hold its connection for good. */
+const PROBE_AFTER = 60_000;
+
+const HEADERS = Object.entries({
+  'content-security-policy': "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+  'x-content-type-options': 'nosniff',
+  'cross-origin-resource-policy': 'same-origin',
+  'cache-control': 'no-store',
+  connection: 'close',
+});
+
+export interface AdminPortOptions {
+  host: string;
+  port: number;
+  token: string;
+  /** The names that it answers to, besides localhost and IP addresses. */
+  allowedHosts: readonly string[];
+  /** With any, it serves HTTPS. */
+  keyFiles: readonly KeyFiles[];
+}
+
+/** The admin API's door on TCP. It serves the console, and lets through only what the guard allows. */
+export class AdminPort {
+  readonly #options: AdminPortOptions;
+  readonly #log: (message: string) => void;
+  readonly #guard: Guard;
+  readonly #strangers: Strangers;
+  readonly #certificates: CertificateFiles;
+  readonly #server: Server;
+  #files: ReadonlyMap<string, ConsoleFile> = new Map();
+  #answer: RequestListener = (request) => request.socket.destroy();
+
+  constructor(options: AdminPortOptions, timer: Timer, log: (message: string) => void) {
+    this.#options = options;
+    this.#log = log;
+    this.#guard = new Guard(options.token, options.allowedHosts);
+    this.#strangers = new Strangers(timer);
+    this.#certificates = new CertificateFiles(options.keyFiles, timer, (message) => log(`Admin port: ${message}`));
+    this.#server = options.keyFiles.length > 0 ? this.#createSecureServer() : http.createServer();
+    this.#server.maxConnections = MAX_CONNECTIONS + MAX_STRANGERS;
+    // A large upload on a slow line takes as long as it takes.
+    this.#server.requestTimeout = 0;
+    this.#server.on('connection', (socket: Socket) => this.#strangers.add(socket.setKeepAlive(true, PROBE_AFTER)));
+    this.#server.on('request', (request, response) => this.#screen(request, response));
+  }
+
+  /** Resolves to its URL. */
+  async start(publicPorts: readonly number[]): Promise<string> {
+    const { host, port: wanted, keyFiles } = this.#options;
+    const refusal = (why: string): HotberthError =>
+      new HotberthError('PORT_UNAVAILABLE', `Cannot open the admin port ${host}:${wanted}: ${why}`);
+    // Also on another address: a firewall rule for the public port would open this one too.
+    if (publicPorts.includes(wanted)) throw refusal('apps are served on that port. Choose another --admin-port.');
+    this.#files = await readConsoleFiles();
+    await once(this.#server.listen(wanted, host), 'listening').catch((error) => {
+      const why = codeOf(error) === 'EADDRINUSE' ? 'it is in use' : codeOf(error);
+      throw refusal(`${why}. Choose another --admin-port or --admin-host.`);
+    });
+    this.#server.on('error', (error) => reportFault('The admin port could not accept a connection.', error));
+    const { address, port } = this.#server.address() as AddressInfo;
+    if (keyFiles.length === 0 && !isLoopback(address)) {
+      this.#log(
+        'Warning: the admin port takes plain HTTP from other machines, so its token can be read on the way. ' +
+          'Add --admin-tls, or reach it only through a tunnel.',
+      );
+    }
+    return `${keyFiles.length > 0 ? 'https' : 'http'}://${isIPv6(address) ? `[${address}]` : address}:${port}`;
+  }
+
+  /** `answer` gets each request that may use the API. */
+  serve(answer: RequestListener): void {
+    this.#answer = answer;
+  }
+
+  /** Answers that are under way go on. */
+  close(): void {
+    this.#certificates.close();
+    this.#server.close();
+    this.#strangers.dismissAll();
+  }
+
+  #screen(request: IncomingMessage, response: ServerResponse): void {
+    for (const [name, value] of HEADERS) response.setHeader(name, value);
+    const [path = ''] = (request.url ?? '').split('?');
+    const file = request.method === 'GET' || request.method === 'HEAD' ? this.#files.get(path) : undefined;
+    try {
+      this.#guard.checkSite(request.headers);
+      if (!file && !ROUTES.get(path)?.isPublic) {
+        this.#guard.checkToken(request.headers);
+        this.#strangers.admit(request.socket);
+      }
+      if (file) response.writeHead(200, { 'content-type': file.type }).end(file.body);
+      else this.#answer(request, response);
+    } catch (error) {
+      if (codeOf(error) === 'BAD_TOKEN') response.setHeader('www-authenticate', 'Bearer');
+      sendError(response, error);
+    }
+  }
+
+  #createSecureServer(): HttpsServer {
+    let certificates = new Certificates(this.#certificates.read());
+    const server = process.getBuiltinModule('node:https').createServer({
+      ...certificates.fallback,
+      SNICallback: (name, done) => done(null, certificates.contextFor(name)),
+    });
+    this.#certificates.watch((pairs) => {
+      certificates = new Certificates(pairs);
+      server.setSecureContext(certificates.fallback);
+    });
+    return server;
+  }
+}
