@@ -3,14 +3,16 @@ import { type Content, decodeIndex, filesOf } from './bundle-index.ts';
 import { cloneFile, flush, hashFile, lstatOrNull, remove } from './files.ts';
 import { holds, isSealed, seal } from './seal.ts';
 
-const BLOB_NAME = /^[0-9a-f]{64}x?$/;
+export const BLOB_NAME: RegExp = /^[0-9a-f]{64}x?$/;
+/** Begins the name of a blob that is still being received. */
+export const DRAFT = '.draft-';
 
 /** Hard links share a mode, so executable content is a blob of its own. */
-function nameOf({ hash, executable }: Content): string {
+export function blobName({ hash, executable }: Content): string {
   return executable ? `${hash}x` : hash;
 }
 
-function protect(blob: string, content: Content): void {
+export function protect(blob: string, content: Content): void {
   chmodSync(blob, modeOf(content));
   seal(blob, content.hash);
 }
@@ -21,7 +23,7 @@ function modeOf({ executable }: Content): number {
 
 /** The path of the blob with this content; null if it is missing or was changed. */
 export function findBlob(blobs: string, content: Content): string | null {
-  const blob = `${blobs}/${nameOf(content)}`;
+  const blob = `${blobs}/${blobName(content)}`;
   const stats = lstatOrNull(blob);
   if (stats === null || !holds(blob, stats, content)) return null;
   if (!isSealed(stats, content.hash) || (stats.mode & 0o777) !== modeOf(content)) protect(blob, content);
@@ -42,7 +44,7 @@ export class BlobBatch {
   }
 
   has(content: Content): boolean {
-    return this.#drafts.has(nameOf(content)) || findBlob(this.#blobs, content) !== null;
+    return this.#drafts.has(blobName(content)) || findBlob(this.#blobs, content) !== null;
   }
 
   /** Returns what was really copied: the source may have changed since it was hashed. */
@@ -52,7 +54,7 @@ export class BlobBatch {
     cloneFile(source, draft);
     const content = { ...hashFile(draft), executable };
     protect(draft, content);
-    this.#drafts.set(nameOf(content), draft);
+    this.#drafts.set(blobName(content), draft);
     return content;
   }
 
@@ -71,7 +73,7 @@ export class BlobBatch {
 /** The first 48 bits of each hash that a bundle uses: small enough to remember. A clash only keeps a spare blob. */
 export type BlobMarks = Float64Array;
 
-function markOf(hash: string): number {
+export function markOf(hash: string): number {
   return Number.parseInt(hash.slice(0, 12), 16);
 }
 
@@ -79,12 +81,13 @@ export function markBlobs(index: Uint8Array): BlobMarks {
   return Float64Array.from(filesOf(decodeIndex(index)), (file) => markOf(file.hash));
 }
 
-/** Deletes every blob that is not marked. */
-export function sweepBlobs(blobs: string, marks: readonly BlobMarks[]): void {
+/** Deletes every blob that is not marked, and the drafts of other runs than this one. */
+export function sweepBlobs(blobs: string, marks: readonly BlobMarks[], run: string): void {
   if (!existsSync(blobs)) return;
   const used = new Set<number>();
   for (const bundle of marks) for (const mark of bundle) used.add(mark);
   for (const name of readdirSync(blobs)) {
-    if (BLOB_NAME.test(name) && !used.has(markOf(name))) remove(`${blobs}/${name}`);
+    const isStale = name.startsWith(DRAFT) && !name.startsWith(DRAFT + run);
+    if (isStale || (BLOB_NAME.test(name) && !used.has(markOf(name)))) remove(`${blobs}/${name}`);
   }
 }

@@ -37,6 +37,11 @@ export function decodeIndex(encoded: Uint8Array): BundleIndex {
   );
 }
 
+/** The only links that may leave a tree: apps point their log files at these. */
+export function isDeviceLink(target: string): boolean {
+  return /^\/dev\/(null|stdout|stderr)$/.test(target);
+}
+
 export function filesOf(index: BundleIndex): FileEntry[] {
   return index.entries.filter((entry) => entry.kind === 'file');
 }

@@ -1,4 +1,5 @@
-import { readdir } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
+import { readdir, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { codeOf, HotberthError } from '../../core/errors.ts';
 import { Key } from '../../core/key.ts';
@@ -8,12 +9,16 @@ import { fromFileName, toFileName } from '../../store/file/file-backend.ts';
 import { Data, type Store } from '../../store/index.ts';
 import type { ModuleFactory } from '../module.ts';
 import { StoreKey } from '../store-module.ts';
-import type { BlobMarks } from './blobs.ts';
+import { type BlobMarks, DRAFT, markOf } from './blobs.ts';
 import { Catalog } from './catalog.ts';
+import type { BundleData } from './describe.ts';
 import type { InstallOptions } from './install.ts';
 import { JobRunner } from './job-runner.ts';
 import { isReleaseId, type Layout, layoutOf } from './layout.ts';
+import { Pins } from './pins.ts';
+import { receiveBlob } from './receive-blob.ts';
 import type { Snapshot } from './snapshot.ts';
+import type { PackedTree } from './transfer.ts';
 import type { KeptFiles, TreeJob } from './uninstall.ts';
 
 export type { InstallOptions, KeptFiles, Snapshot };
@@ -21,6 +26,8 @@ export type { InstallOptions, KeptFiles, Snapshot };
 export interface SnapshotOptions {
   /** The app's persist paths. */
   readonly exclude: readonly string[];
+  /** A real path above which no dependency is sought. */
+  readonly within?: string | undefined;
   /** Hears about once a second how a long snapshot is going. */
   readonly onProgress?: ((message: string) => void) | undefined;
 }
@@ -41,6 +48,8 @@ export class Installer {
   /** Spares `prune` from reading every index after every deploy. */
   readonly #marks: Map<string, BlobMarks> = new Map();
   readonly #calls: Set<Promise<unknown>> = new Set();
+  readonly #pins: Pins;
+  readonly #run: string = randomUUID();
   #closed: boolean = false;
 
   constructor(store: Store, { home, timer = systemTimer }: { home: string; timer?: Timer }) {
@@ -48,15 +57,66 @@ export class Installer {
     this.#bundles = new Catalog(store, './bundles');
     this.#trees = new Catalog(store, './trees');
     this.#jobs = new JobRunner(timer);
+    this.#pins = new Pins(timer);
   }
 
   /** Stores the folder as a bundle, durably. Whatever was damaged of the same content is repaired. */
-  snapshot(folder: string, { exclude, onProgress }: SnapshotOptions): Promise<Snapshot> {
+  snapshot(folder: string, { exclude, within, onProgress }: SnapshotOptions): Promise<Snapshot> {
     return this.#call(async () => {
-      const job = { layout: this.#layout, folder: resolve(folder), exclude };
+      const job = { layout: this.#layout, folder: resolve(folder), exclude, within };
       const { index, ...snapshot } = await this.#jobs.run('snapshot', job, onProgress);
       await this.#bundles.put(snapshot.digest, Data.bytes(index));
       return snapshot;
+    });
+  }
+
+  /** Like `snapshot`, for an unpacked bundle, whose index is not trusted. */
+  adopt({ indexFile, root }: PackedTree): Promise<Snapshot> {
+    return this.#call(async () => {
+      const { index, ...snapshot } = await this.#jobs.run('adopt', { blobs: this.#layout.blobs, indexFile, root });
+      await this.#bundles.put(snapshot.digest, Data.bytes(index));
+      return snapshot;
+    });
+  }
+
+  /** The paths are good until the bundle is pruned. */
+  readBundle(digest: string): Promise<BundleData> {
+    return this.#call(async () => {
+      const index = await this.#indexOf(digest);
+      return { index, blobs: await this.#jobs.run('listBlobs', { blobs: this.#layout.blobs, index }) };
+    });
+  }
+
+  /** The blobs that `addBundle` would lack. Those that are here already stay for an hour. */
+  missingBlobs(index: Uint8Array): Promise<string[]> {
+    return this.#call(async () => (await this.#expect(index)).missing);
+  }
+
+  /** Stores the blob whole or not at all, if its content fits its name. No prune takes it for an hour. */
+  addBlob(name: string, stream: AsyncIterable<Uint8Array>): Promise<void> {
+    return this.#call(async () => {
+      const { blobs } = this.#layout;
+      const draft = join(blobs, `${DRAFT}${this.#run}-${randomUUID()}`);
+      try {
+        const content = await receiveBlob(name, stream, draft);
+        this.#pins.add(`blob ${name}`, Float64Array.of(markOf(name)));
+        await this.#jobs.run('commitBlob', { blobs, draft, content });
+      } finally {
+        await rm(draft, { force: true });
+      }
+    });
+  }
+
+  /** Checks the index, whose blobs must all be here, and resolves to its digest. No prune takes it for an hour. */
+  addBundle(index: Uint8Array): Promise<string> {
+    return this.#call(async () => {
+      const { digest, missing } = await this.#expect(index);
+      if (missing.length > 0) {
+        const message = `The bundle lacks ${missing.length} of its files, such as ${missing[0]}. Send them first.`;
+        throw new HotberthError('BAD_SOURCE', message);
+      }
+      await this.#bundles.put(digest, Data.bytes(index));
+      return digest;
     });
   }
 
@@ -107,7 +167,9 @@ export class Installer {
   prune(keep: ReadonlySet<string>): Promise<void> {
     return this.#call(async () => {
       // Indexes go first: a crash then leaves spare blobs, never a bundle without its files.
-      for (const digest of await this.#bundles.names()) if (!keep.has(digest)) await this.#bundles.delete(digest);
+      for (const digest of await this.#bundles.names()) {
+        if (!keep.has(digest) && !this.#pins.has(digest)) await this.#bundles.delete(digest);
+      }
       for (const digest of this.#marks.keys()) if (!keep.has(digest)) this.#marks.delete(digest);
       for (const digest of keep) {
         if (this.#marks.has(digest)) continue;
@@ -115,7 +177,8 @@ export class Installer {
         const index = await this.#bundles.getIfIntact(digest);
         if (index !== null) this.#marks.set(digest, await this.#jobs.run('mark', index.asBytes()));
       }
-      await this.#jobs.run('sweep', { blobs: this.#layout.blobs, marks: [...this.#marks.values()] });
+      const marks = [...this.#marks.values(), ...this.#pins.marks()];
+      await this.#jobs.run('sweep', { blobs: this.#layout.blobs, marks, run: this.#run });
 
       const installed = new Set(await this.installed());
       for (const id of await this.#trees.names()) if (!installed.has(id)) await this.#trees.delete(id);
@@ -134,6 +197,13 @@ export class Installer {
     const call = work();
     this.#calls.add(call);
     return call.finally(() => this.#calls.delete(call));
+  }
+
+  /** Pins before it looks. Jobs run in order, so a sweep either is over by then or sees the pin. */
+  async #expect(index: Uint8Array): Promise<{ digest: string; missing: string[] }> {
+    const { digest, marks } = await this.#jobs.run('checkIndex', index);
+    this.#pins.add(digest, marks);
+    return { digest, missing: await this.#jobs.run('findMissing', { blobs: this.#layout.blobs, index }) };
   }
 
   async #indexOf(digest: string): Promise<Uint8Array> {

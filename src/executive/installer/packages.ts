@@ -12,12 +12,7 @@ const PACKAGE_NAME = /^(@[^/]+\/)?[^./][^/]*$/;
 
 /** Development dependencies are left out. A package.json that cannot be read declares nothing. */
 export function dependenciesOf(folder: string): Dependency[] {
-  let manifest: Record<string, object | undefined>;
-  try {
-    manifest = JSON.parse(readText(join(folder, 'package.json'))) ?? {};
-  } catch {
-    return [];
-  }
+  const manifest = manifestOf(folder);
   const required = new Map<string, boolean>();
   for (const field of ['peerDependencies', 'dependencies', 'optionalDependencies']) {
     for (const name of Object.keys(manifest[field] ?? {})) {
@@ -29,11 +24,23 @@ export function dependenciesOf(folder: string): Dependency[] {
   return Array.from(required, ([name, required]) => ({ name, required }));
 }
 
-/** The nearest folder, from `folder` upwards, that holds `path`. */
-export function findUpwards(folder: string, path: string): string | null {
+export function packageName(folder: string): string {
+  return JSON.stringify(manifestOf(folder).name ?? null);
+}
+
+function manifestOf(folder: string): Record<string, object | undefined> {
+  try {
+    return JSON.parse(readText(join(folder, 'package.json'))) ?? {};
+  } catch {
+    return {};
+  }
+}
+
+/** The nearest folder, from `folder` upwards, up to `top`, that holds `path`. */
+export function findUpwards(folder: string, path: string, top: string): string | null {
   for (let holder = folder; ; holder = dirname(holder)) {
     if (basename(holder) !== 'node_modules' && existsSync(`${holder}/${path}`)) return holder;
-    if (holder === '/') return null;
+    if (holder === top || holder === '/') return null;
   }
 }
 

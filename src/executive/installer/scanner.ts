@@ -1,9 +1,11 @@
 import { lstatSync, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { HotberthError } from '../../core/errors.ts';
+import { isDeviceLink } from './bundle-index.ts';
 import { realpathOrNull } from './files.ts';
 import { Inventory } from './inventory.ts';
 import { isInNodeModules, isWithin, ownPackage } from './layout.ts';
+import { hasMark, packMark } from './pack-mark.ts';
 import { baseConfigsOf, dependenciesOf, findUpwards, isInstalledPackage } from './packages.ts';
 
 export const MAX_DEPTH = 64;
@@ -28,6 +30,8 @@ class Agenda extends Set<string> {
 export class Scanner {
   readonly #app: string;
   readonly #home: string;
+  readonly #top: string;
+  readonly #packMark: Buffer;
   readonly #excluded: ReadonlySet<string>;
   readonly #hotberth: string = ownPackage();
   readonly #inventory: Inventory;
@@ -35,8 +39,10 @@ export class Scanner {
   readonly #targets: Agenda = new Agenda();
   readonly #packages: Agenda = new Agenda();
 
-  /** All paths are real and absolute. */
-  constructor(app: string, home: string, excluded: readonly string[]) {
+  /** All paths are real and absolute. Nothing is sought above `top`. */
+  constructor(app: string, home: string, excluded: readonly string[], top = '/') {
+    this.#top = top;
+    this.#packMark = packMark(app);
     this.#app = app;
     this.#home = home;
     this.#excluded = new Set(excluded);
@@ -46,7 +52,14 @@ export class Scanner {
   scan(): Inventory {
     this.#targets.add(this.#app);
     this.#packages.add(this.#app);
-    for (const base of baseConfigsOf(join(this.#app, 'tsconfig.json'))) this.#targets.add(this.#route('/', base));
+    for (const base of baseConfigsOf(join(this.#app, 'tsconfig.json'))) {
+      if (!isWithin(this.#top, base))
+        throw new HotberthError(
+          'BAD_SOURCE',
+          `${this.#app}/tsconfig.json extends a file outside the archive. Use "hotberth pack", which takes it along.`,
+        );
+      this.#targets.add(this.#route('/', base));
+    }
 
     for (;;) {
       const target = this.#targets.take();
@@ -59,6 +72,7 @@ export class Scanner {
 
   #visit(path: string, stats: Stats, depth: number): void {
     if (path === this.#home || this.#excluded.has(path)) return;
+    if (stats.isFile() && hasMark(path, this.#packMark)) return;
     if (stats.isFile()) this.#inventory.add(path, { kind: 'file', stats });
     else if (stats.isSymbolicLink()) this.#visitLink(path);
     else if (stats.isDirectory()) this.#visitFolder(path, depth);
@@ -86,7 +100,7 @@ export class Scanner {
 
   #visitLink(link: string): void {
     const written = resolve(dirname(link), readlinkSync(link));
-    if (/^\/dev\/(null|stdout|stderr)$/.test(written)) {
+    if (isDeviceLink(written)) {
       this.#inventory.add(link, { kind: 'link', target: written });
       return;
     }
@@ -108,7 +122,7 @@ export class Scanner {
 
   /** The nearest package.json decides whether linked files are ES modules, and what they may import. */
   #addScope(target: string): void {
-    const scope = findUpwards(target, 'package.json');
+    const scope = findUpwards(target, 'package.json', this.#top);
     if (scope === null) return;
     this.#targets.add(join(scope, 'package.json'));
     this.#packages.add(scope);
@@ -118,7 +132,7 @@ export class Scanner {
     const missing: string[] = [];
     for (const { name, required } of dependenciesOf(folder)) {
       const path = `node_modules/${name}`;
-      const holder = findUpwards(folder, path);
+      const holder = findUpwards(folder, path, this.#top);
       if (holder === null) {
         if (required && name !== 'hotberth') missing.push(name);
       } else if (!this.#isHotberth(join(holder, path))) {
@@ -132,7 +146,9 @@ export class Scanner {
       throw new HotberthError(
         'DEPENDENCIES_NOT_INSTALLED',
         `The app depends on ${missing.join(', ')}, which ${missing.length === 1 ? 'is' : 'are'} not installed. ` +
-          `Run "npm install" in ${folder}, then deploy again.`,
+          (this.#top === '/'
+            ? `Run "npm install" in ${folder}, then deploy again.`
+            : 'An archive must hold its dependencies: run "npm install" in the app, then "hotberth pack".'),
       );
     }
   }

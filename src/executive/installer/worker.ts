@@ -4,6 +4,7 @@ import { diskError } from '../../store/file/disk.ts';
 import { type BlobMarks, markBlobs, sweepBlobs } from './blobs.ts';
 import { installTree } from './install.ts';
 import { takeSnapshot } from './snapshot.ts';
+import { adoptTree, checkIndex, commitBlob, findMissing, listBlobs } from './transfer.ts';
 import { findWritten, uninstallTree } from './uninstall.ts';
 
 // The installer's thread. Every job is synchronous, so jobs never overlap.
@@ -13,8 +14,13 @@ const JOBS = {
   install: installTree,
   written: findWritten,
   uninstall: uninstallTree,
+  adopt: adoptTree,
+  listBlobs,
+  checkIndex,
+  findMissing,
+  commitBlob,
   mark: markBlobs,
-  sweep: (job: { blobs: string; marks: BlobMarks[] }): void => sweepBlobs(job.blobs, job.marks),
+  sweep: (job: { blobs: string; marks: BlobMarks[]; run: string }): void => sweepBlobs(job.blobs, job.marks, job.run),
 };
 
 export type Jobs = typeof JOBS;

@@ -1,0 +1,46 @@
+import { createReadStream } from 'node:fs';
+import { posix } from 'node:path';
+import { Readable } from 'node:stream';
+import { blobName } from './blobs.ts';
+import { type Entry, encodeIndex } from './bundle-index.ts';
+import { hashFile, sha256 } from './files.ts';
+import { asUtf8, fromSource, scanSource } from './source.ts';
+
+export interface BlobFile {
+  /** The SHA-256 of the content in hex, and an `x` if it is executable. */
+  readonly name: string;
+  readonly size: number;
+  readonly path: string;
+  /** Stands in for the file at `path`: a package.json is stored as plain UTF-8. `openBlob` heeds this. */
+  readonly bytes?: Uint8Array;
+}
+
+export interface BundleData {
+  readonly index: Uint8Array;
+  /** Each blob once. */
+  readonly blobs: BlobFile[];
+}
+
+/** The bundle that a snapshot of the folder would make, leaving out a `home` in it. It blocks, so is not for a host. */
+export function describeFolder(folder: string, exclude: readonly string[], home = ''): BundleData & { digest: string } {
+  return fromSource(() => {
+    const inventory = scanSource({ folder, exclude, home });
+    const manifest = posix.join(inventory.appPath, 'package.json');
+    const blobs = new Map<string, BlobFile>();
+    const entries = inventory.list().map(({ source, path, item }): Entry => {
+      if (item.kind !== 'file') return { ...item, path };
+      const bytes = path === manifest ? asUtf8(source) : null;
+      const read = bytes ? { hash: sha256(bytes), size: bytes.length } : hashFile(source);
+      const content = { ...read, executable: !bytes && (item.stats.mode & 0o100) !== 0 };
+      const name = blobName(content);
+      blobs.set(name, { name, size: content.size, path: source, ...(bytes && { bytes }) });
+      return { kind: 'file', path, ...content };
+    });
+    const index = encodeIndex({ app: inventory.appPath, entries });
+    return { index, digest: sha256(index), blobs: [...blobs.values()] };
+  });
+}
+
+export function openBlob({ path, bytes }: BlobFile): Readable {
+  return bytes ? Readable.from([bytes]) : createReadStream(path);
+}

@@ -1,0 +1,49 @@
+import { readFileSync, statSync } from 'node:fs';
+import { decodeText } from '../../application/manifest/text.ts';
+import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+import { realpathOrNull } from './files.ts';
+import type { Inventory } from './inventory.ts';
+import { sourcesOf } from './persist.ts';
+import { Scanner } from './scanner.ts';
+
+export interface Source {
+  readonly folder: string;
+  readonly exclude: readonly string[];
+  readonly home: string;
+  /** A real path. Nothing outside it may come along. */
+  readonly within?: string | undefined;
+}
+
+export function scanSource({ folder, exclude, home: given, within }: Source): Inventory {
+  const app = realpathOrNull(folder);
+  if (app === null || !statSync(app).isDirectory()) {
+    const fault = app === null ? 'does not exist' : 'is not a folder';
+    throw new HotberthError('BAD_SOURCE', `${folder} ${fault}. Name the folder that holds the app's package.json.`);
+  }
+  const home = realpathOrNull(given) ?? given;
+  if (app === home) {
+    throw new HotberthError('BAD_SOURCE', `${folder} is Hotberth's own home. Give the host a home of its own.`);
+  }
+  return new Scanner(app, home, sourcesOf(app, exclude), within).scan();
+}
+
+/** Node reads an app's package.json too, and only as plain UTF-8. Returns that form, unless the file has it. */
+export function asUtf8(source: string): Uint8Array | null {
+  const bytes = fromSource(() => readFileSync(source));
+  const plain = Buffer.from(decodeText(bytes));
+  return plain.equals(bytes) ? null : plain;
+}
+
+/** Blames a system error on the source folder rather than on the home. */
+export function fromSource<T>(read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof HotberthError || codeOf(error) === undefined) throw error;
+    throw new HotberthError(
+      'BAD_SOURCE',
+      `Cannot read the app's files (${toError(error).message}). ` +
+        "Check that the host's user may read them and that no build is changing them, then deploy again.",
+    );
+  }
+}

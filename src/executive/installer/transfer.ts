@@ -1,0 +1,77 @@
+import { lstatSync, readFileSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { HotberthError } from '../../core/errors.ts';
+import { BlobBatch, type BlobMarks, blobName, findBlob, markBlobs, protect } from './blobs.ts';
+import { type Content, decodeIndex, filesOf } from './bundle-index.ts';
+import type { BlobFile } from './describe.ts';
+import { flush, lstatOrNull, sha256, withScratch } from './files.ts';
+import { MAX_INDEX_BYTES, readForeignIndex } from './foreign-index.ts';
+import type { Snapshot } from './snapshot.ts';
+import { badEntry } from './tree-check.ts';
+
+// The worker's jobs for bundles that travel as data.
+
+interface IndexJob {
+  readonly blobs: string;
+  readonly index: Uint8Array;
+}
+
+/** An unpacked bundle: the file that holds its index, and the root of its tree. */
+export interface PackedTree {
+  readonly indexFile: string;
+  readonly root: string;
+}
+
+export function listBlobs({ blobs, index }: IndexJob): BlobFile[] {
+  const unique = new Map(filesOf(decodeIndex(index)).map((file) => [blobName(file), file]));
+  return Array.from(unique, ([name, file]) => {
+    const path = findBlob(blobs, file);
+    if (path !== null) return { name, size: file.size, path };
+    const message = `The stored copy of ${file.path} is damaged or missing. Deploy the app again to repair it.`;
+    throw new HotberthError('STORE_DAMAGED', message);
+  });
+}
+
+export function checkIndex(index: Uint8Array): { digest: string; marks: BlobMarks } {
+  readForeignIndex(index);
+  return { digest: sha256(index), marks: markBlobs(index) };
+}
+
+export function findMissing({ blobs, index }: IndexJob): string[] {
+  const missing = filesOf(decodeIndex(index)).filter((file) => findBlob(blobs, file) === null);
+  return [...new Set(missing.map(blobName))];
+}
+
+export function commitBlob({ blobs, draft, content }: { blobs: string; draft: string; content: Content }): void {
+  protect(draft, content);
+  flush(draft);
+  renameSync(draft, join(blobs, blobName(content)));
+  flush(blobs);
+}
+
+/** Stores just what the index lists, so the digest is the one that the packed folder had. */
+export function adoptTree({
+  blobs,
+  indexFile,
+  root,
+}: PackedTree & { blobs: string }): Snapshot & { index: Uint8Array } {
+  if (lstatSync(indexFile).size > MAX_INDEX_BYTES) throw badEntry('index.json', 'is too large');
+  const index = readFileSync(indexFile);
+  const counts = { files: 0, bytes: 0, copiedFiles: 0, copiedBytes: 0 };
+  withScratch(blobs, (scratch) => {
+    const batch = new BlobBatch(blobs, scratch);
+    for (const file of filesOf(readForeignIndex(index))) {
+      const source = join(root, file.path);
+      if (!lstatOrNull(source)?.isFile()) throw badEntry(file.path, 'is missing');
+      counts.files++;
+      counts.bytes += file.size;
+      if (batch.has(file)) continue;
+      const { hash, size } = batch.add(source, file.executable);
+      if (hash !== file.hash || size !== file.size) throw badEntry(file.path, 'was changed after packing');
+      counts.copiedFiles++;
+      counts.copiedBytes += size;
+    }
+    batch.commit(() => {});
+  });
+  return { digest: sha256(index), ...counts, index };
+}
