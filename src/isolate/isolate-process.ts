@@ -1,8 +1,11 @@
 import { Socket } from 'node:net';
+import { inspect } from 'node:util';
+import { onFault } from '../core/report.ts';
 import { Link } from '../link/link.ts';
 import { Command, type GuestExit, type GuestOutput, LINK_FD } from '../link/protocol.ts';
 import { openTunnel } from '../link/tunnel.ts';
 import type { InlineWorld } from './inline/inline-world.ts';
+import { Exited } from './inline/strays.ts';
 import { attachAgent } from './linked-agent.ts';
 import { ProcessWorld } from './process-world.ts';
 
@@ -47,7 +50,17 @@ export class IsolateProcess {
   #admit(guest: number): void {
     const { messenger } = this.#link;
     let world: InlineWorld | null = null;
+    const write = (stream: GuestOutput['stream'], chunk: GuestOutput['chunk']): void =>
+      messenger.send(Command.GuestOutput, { guest, stream, chunk } satisfies GuestOutput);
+    // In a process of its own, a fault of the app's would be in the app's log.
+    const stopClaiming = onFault((message, error) => {
+      if (!world?.raised(error)) return false;
+      if (!(error instanceof Exited)) write('stderr', `hotberth: ${message} ${inspect(error)}\n`);
+      return true;
+    });
     const exited = (code: number): void => {
+      stopClaiming();
+      link.flush();
       agent[Symbol.dispose]();
       messenger.send(Command.GuestExit, { guest, code } satisfies GuestExit);
     };
@@ -59,8 +72,6 @@ export class IsolateProcess {
       async createWorld(app, warning) {
         const { InlineWorld } = await import('./inline/inline-world.ts');
         link.checkOpen();
-        const write = (stream: GuestOutput['stream'], chunk: GuestOutput['chunk']): void =>
-          messenger.send(Command.GuestOutput, { guest, stream, chunk } satisfies GuestOutput);
         world = new InlineWorld(app, { write, warning, exited });
         return world;
       },

@@ -3,6 +3,7 @@ import { HotberthError, toError } from '../../core/errors.ts';
 import { Key } from '../../core/key.ts';
 import { LifecycleService } from '../../link/services.ts';
 import { Events } from '../events/events.ts';
+import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 import { IsolateFactory } from '../isolates/isolate-factory.ts';
 import type { ModuleContext, ModuleFactory } from '../module.ts';
 import { Preferences } from '../preferences/preferences.ts';
@@ -107,12 +108,17 @@ export class Lifecycle {
   /** Requests stop before the pause hooks run, and come again only after the resume hooks have. */
   async #apply(name: string, isPaused: boolean): Promise<void> {
     if (isPaused) this.#mark(name, true);
-    const copies = this.#named(name).flatMap((app) => app.copies);
-    const due = copies.filter(({ state }) => state === (isPaused ? 'running' : 'paused'));
-    const outcomes = await Promise.allSettled(due.map((copy) => (isPaused ? copy.pause() : copy.resume())));
-    // A copy that died meanwhile comes back in the right state.
-    const refusal = outcomes.find((outcome, at) => outcome.status === 'rejected' && due[at]?.isAlive);
-    if (refusal?.status === 'rejected') throw refusal.reason;
+    const findDue = (): ApplicationProxy[] =>
+      this.#named(name)
+        .flatMap((app) => app.copies)
+        .filter(({ state }) => state === (isPaused ? 'running' : 'paused'));
+    // More than once, since a copy that comes up while the resume hooks run comes up paused.
+    for (let due = findDue(); due.length > 0; due = findDue()) {
+      const outcomes = await Promise.allSettled(due.map((copy) => (isPaused ? copy.pause() : copy.resume())));
+      // A copy that died meanwhile comes back in the right state.
+      const refusal = outcomes.find((outcome, at) => outcome.status === 'rejected' && due[at]?.isAlive);
+      if (refusal?.status === 'rejected') throw refusal.reason;
+    }
     if (!isPaused) this.#mark(name, false);
   }
 

@@ -1,4 +1,5 @@
-import { HotberthError } from '../../core/errors.ts';
+import { deserialize, serialize } from 'node:v8';
+import { HotberthError, toError } from '../../core/errors.ts';
 import { Key } from '../../core/key.ts';
 import { Command, type ServiceCall } from '../../link/protocol.ts';
 import { CALL_TIMEOUT, invoke, type Remote, serviceNotFound, stubOf } from '../../link/services.ts';
@@ -19,7 +20,6 @@ export class ServiceRegistry {
 
   /** A name has several owners only while they are instances or releases of one app. */
   readonly #owners = new Map<string, Owner[]>();
-  #turn = 0;
 
   names(): string[] {
     return [...this.#owners.keys()].sort();
@@ -39,9 +39,7 @@ export class ServiceRegistry {
   /** Null if nothing provides it now. Arguments and results are copied, also when the service is in this process. */
   lookup<T>({ name: service }: Key<T>): Remote<T> | null {
     if (!this.#owners.has(service)) return null;
-    return stubOf(async (method, args) =>
-      structuredClone(await this.#call({ service, method, args: structuredClone(args) }, null)),
-    );
+    return stubOf(async (method, args) => copyOf(await this.#call({ service, method, args: copyOf(args) }, null)));
   }
 
   /** Lets `app` use and provide services. Returns how to withdraw all that it provides. */
@@ -93,11 +91,23 @@ export class ServiceRegistry {
     const current = alive.filter(
       (owner) => typeof owner === 'function' || (owner.state !== 'loaded' && owner.context.isCurrent?.()),
     );
-    const candidates = current.length > 0 ? current : alive;
-    const owner = candidates[this.#turn++ % candidates.length];
+    const owner = current[0] ?? alive[0];
     if (owner === undefined) throw serviceNotFound(call.service);
+    // To the back of the line, so that instances take turns.
+    this.#remove(call.service, owner);
+    this.#add(call.service, owner);
     if (typeof owner === 'function') return invoke(call.service, owner(caller), call.method, call.args);
     return owner.messenger.request(Command.CallService, call, CALL_TIMEOUT);
+  }
+}
+
+/** As a message would copy it: `structuredClone` turns a Buffer into a plain array, and throws another error. */
+function copyOf<T>(value: T): T {
+  try {
+    return deserialize(serialize(value));
+  } catch (cause) {
+    const message = `A service takes and returns only what structuredClone() can copy: ${toError(cause).message}`;
+    throw new HotberthError('ILLEGAL_ARGUMENT', message, { cause });
   }
 }
 

@@ -71,7 +71,9 @@ export class InternalRoute extends Route {
       respondEmpty(responseHandler, errorResponse(refusal));
       return null;
     }
-    if (this.target.phase.name !== 'stopping') return this.target.handleRequest(request, responseHandler);
+    // A call without a parent is on the active generation already. Sending it there again would never end.
+    if (this.target.phase.name !== 'stopping' || request.parent === null)
+      return this.target.handleRequest(request, responseHandler);
 
     // The caller has outlived its generation's drain deadline, so the active generation answers.
     const { method, target } = httpViewOf(request);

@@ -61,7 +61,7 @@ export class CallResponse {
         if (isAhead) completion?.completed();
       },
       close(completion): void {
-        if (response.#isTaken || response.#real !== null) unschedule?.();
+        if (response.#hasReader) unschedule?.();
         stopListening();
         response.#facts.finished();
         content.close();
@@ -88,6 +88,10 @@ export class CallResponse {
     return this.#headers;
   }
 
+  get type(): Response['type'] {
+    return 'basic';
+  }
+
   get url(): string {
     return this.#facts.url;
   }
@@ -101,13 +105,23 @@ export class CallResponse {
   }
 
   async text(): Promise<string> {
-    if (this.#real !== null || this.#isTaken) return this.#build().text();
+    if (this.#real !== null || this.#isTaken || !this.#facts.hasBody) return this.#build().text();
     this.#isTaken = true;
     return decoder.decode(await this.#content.bytes(constants.MAX_STRING_LENGTH));
   }
 
   async json(): Promise<unknown> {
     return JSON.parse(await this.text());
+  }
+
+  clone(): Response {
+    const { type, url, redirected } = this;
+    const facts = { type: { value: type }, url: { value: url }, redirected: { value: redirected } };
+    return Object.defineProperties(this.#build().clone(), facts);
+  }
+
+  get #hasReader(): boolean {
+    return this.bodyUsed || this.#real?.body?.locked === true;
   }
 
   #build(): Response {
@@ -139,7 +153,7 @@ export class CallResponse {
   }
 
   #abandon(): void {
-    if (this.#isTaken || this.#real?.bodyUsed || this.#real?.body?.locked) return;
+    if (this.#hasReader) return;
     const error = new HotberthError('CONTENT_CUT', `Nobody read the body of ${this.url} within ${PATIENCE / 1000} s.`);
     this.#child.cancel(error);
     // Content that was already closed is past being cut, but still waits for its reader.

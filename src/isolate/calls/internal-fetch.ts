@@ -13,8 +13,9 @@ import { mayHaveContent } from '../../http/http-response.ts';
 import { internalHost } from '../../link/protocol.ts';
 import { CallResponse } from './call-response.ts';
 
-const INTERNAL_URL = /^http:\/\/([\w.-]+\.internal)(?=[/?#]|$)/i;
-const PLAIN_URL = /^http:\/\/[a-z0-9._-]+\/[\w\-.~!$&()*+,;=:@%/?]*$/;
+const INTERNAL_URL = /^http:\/\/([\w.-]+\.internal)(?::80)?(?=[/?#]|$)/i;
+/** One that `new URL` would leave as it is. */
+const PLAIN_URL = /^(?!.*\/(?:\.|%2[eE]))http:\/\/[a-z0-9._-]+\/[\w\-.~!$&()*+,;=:@%/?]*$/;
 const PLAIN_METHOD = /^(?:GET|POST|PUT|PATCH|DELETE)$/;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const MAX_REDIRECTS = 20;
@@ -67,16 +68,22 @@ function describe(input: Input, init: RequestInit = {}): Call {
   const lines = isPlain ? plainLines(headers, body === null ? null : 'text/plain;charset=UTF-8') : null;
   if (lines !== null) return { url: input as string, method, lines, content: body as string | null, signal, redirect };
   const request = new (nativeRequest())(unwrap(input), init);
-  const content = typeof body === 'string' || body instanceof Uint8Array ? Buffer.from(body) : request.body;
-  const { url, headers: all } = request;
   return {
-    url,
+    url: request.url.replace(/#.*/, ''),
     method: request.method,
-    lines: fromHeaders(all),
-    content,
-    signal: signal ?? request.signal,
+    lines: fromHeaders(request.headers),
+    content: bytesOf(body) ?? request.body,
+    // Not the copy's signal, which stops following its source once the copy has been collected.
+    signal: signal ?? (input as Partial<Request>).signal ?? null,
     redirect: request.redirect,
   };
+}
+
+/** A copy of a body that is at hand, so that it has a length and can be sent again after a redirect. */
+function bytesOf(body: unknown): Uint8Array | null {
+  if (typeof body === 'string' || body instanceof URLSearchParams) return Buffer.from(`${body}`);
+  if (ArrayBuffer.isView(body)) return new Uint8Array(body.buffer, body.byteOffset, body.byteLength).slice();
+  return body instanceof ArrayBuffer ? new Uint8Array(body).slice() : null;
 }
 
 function send(
@@ -98,7 +105,14 @@ function send(
     using child = new HttpRequest(origin, uri, { method, headers, target: uri.target, isServerRequest: false });
     const abort = (): void => child.cancel(signal?.reason);
     const finished = (): void => signal?.removeEventListener('abort', abort);
-    child.onCancel(reject);
+    let isCancelled = false;
+    child.onCancel((reason) => {
+      isCancelled = true;
+      finished();
+      reject(reason);
+    });
+    // Its parent was cancelled before: the other app must not start on work that nobody waits for.
+    if (isCancelled) return;
     signal?.addEventListener('abort', abort);
     const channel = child.connect({
       handleResponse(head) {
@@ -108,7 +122,7 @@ function send(
         return CallResponse.channelOf(response);
       },
     });
-    void sendContent(new FastContentWriter(channel), body);
+    void sendContent(new FastContentWriter(channel), body, channel);
   });
 }
 
