@@ -9,7 +9,10 @@ const MAX_BACKLOG_BYTES = 64 * 1024;
 export async function makeChange(client: AdminClient, terminal: Terminal, route: string, body: object): Promise<void> {
   // Without this, Ctrl-C would look as if it had cancelled the change.
   process.once('SIGINT', () => {
-    terminal.warning(`A ${route} that has reached the host goes on there. See "hotberth status" for its outcome.`);
+    const download = route === 'deploy' ? ' Only a download in progress is cancelled.' : '';
+    terminal.warning(
+      `A ${route} that has reached the host goes on there.${download} See "hotberth status" for its outcome.`,
+    );
     process.kill(process.pid, 'SIGINT');
   });
   const warnings: string[] = [];

@@ -7,10 +7,13 @@ import { checkEnv, checkEnvName } from '../application/manifest/env.ts';
 import { MAX_ENV_FILE_BYTES, parseEnvFile } from '../application/manifest/env-file.ts';
 import { ISOLATIONS, MAX_INSTANCES } from '../application/manifest/manifest.ts';
 import { codeOf, HotberthError } from '../core/errors.ts';
+import { isUrl } from '../executive/download/address.ts';
+import { parseSha256 } from '../executive/download/descriptor.ts';
 import type { DeploySpec, Isolation } from '../host/api.ts';
 import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
 
 export interface DeployFlags {
+  sha256?: string;
   name?: string;
   bind?: string[];
   env?: string[];
@@ -28,6 +31,7 @@ const UNREADABLE: Record<string, string> = {
 
 export function withDeployFlags(command: Command): Command {
   return command
+    .option('--sha256 <hex>', 'refuse an archive with another digest', usage(parseSha256))
     .optionsGroup('App settings (they stay with the app until changed):')
     .option('--name <name>', "the app's name (default: from package.json)", usage(checkAppName))
     .option('--bind <pattern>', "what it serves, such as '/shop/*'; repeatable", repeated(usage(parseBinding)))
@@ -49,6 +53,8 @@ export async function deploySpecs(folders: readonly string[], flags: DeployFlags
         `it in each package.json.${bind ? ' Quote a pattern, or the shell expands its * into file names.' : ''}`,
     );
   }
+  const { sha256 } = flags;
+  if (sha256 && folders.length !== 1) throw new InvalidArgumentError('--sha256 fits exactly one archive or URL.');
   // These two are checked here because commander's refusal would repeat the argument, which may hold a secret.
   const stated = Object.fromEntries(assignments?.map(usage(parseAssignment)) ?? []);
   const unsetEnv = flags.unsetEnv?.map(usage(checkEnvName));
@@ -62,8 +68,10 @@ export async function deploySpecs(folders: readonly string[], flags: DeployFlags
   );
   for (const variable of unsetEnv ?? []) delete variables[variable];
   const env = assignments || envFile ? checkEnv(variables) : undefined;
-  const given = Object.entries({ name, bind, env, unsetEnv, isolation, instances }).filter(([, value]) => value);
-  return folders.map((folder) => ({ source: resolve(folder), ...Object.fromEntries(given) }));
+  const given = Object.entries({ sha256, name, bind, env, unsetEnv, isolation, instances }).filter(
+    ([, value]) => value,
+  );
+  return folders.map((folder) => ({ source: isUrl(folder) ? folder : resolve(folder), ...Object.fromEntries(given) }));
 }
 
 function parseAssignment(text: string): [string, string] {

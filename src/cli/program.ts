@@ -52,7 +52,7 @@ export function createProgram(terminal: Terminal): Command {
     .command('serve')
     .summary('run a host in the foreground')
     .description('Run a host in the foreground. It resumes what it served last, then deploys the apps given.')
-    .argument('[app...]', 'folders to deploy at start', repeated(nonEmpty))
+    .argument('[app...]', 'folders, archives or URLs to deploy at start', repeated(nonEmpty))
     .option('--config <file>', 'modules, settings and grants: a JSON file, or a subclass of Executive', nonEmpty)
     .option('--keep <count>', 'generations to keep for rollback (default: 10)', wholeNumber(1, MAX_KEPT_GENERATIONS));
   withDeployFlags(withAdminFlags(withListenerFlags(serve))).action(async (folders: string[]) => {
@@ -62,7 +62,7 @@ export function createProgram(terminal: Terminal): Command {
   withDeployFlags(program.command('deploy'))
     .summary('deploy apps, all or none')
     .description('Deploy apps as one generation: all or none. What runs now keeps serving until the new is ready.')
-    .argument('<app...>', 'folders that each hold a package.json', repeated(nonEmpty))
+    .argument('<app...>', 'folders that each hold a package.json, archives, or URLs', repeated(nonEmpty))
     .optionsGroup('How it takes over:')
     .addOption(
       new Option('--canary <percent>', 'send only this share of clients to it')
@@ -120,6 +120,16 @@ export function createProgram(terminal: Terminal): Command {
     .summary('stop the host')
     .description('Stop the host, letting requests finish, and wait until it has ended. "serve" resumes its apps.')
     .action(() => stopHost(client(), terminal));
+
+  program
+    .command('pack')
+    .summary('pack an app into one file')
+    .description('Pack an app and its dependencies into a reproducible .tgz that "deploy" takes. It needs no host.')
+    .argument('<dir>', "the app's folder", nonEmpty)
+    .option('-o, --output <file>', 'where to write it (default: NAME-VERSION.tgz)', nonEmpty)
+    .action(async (folder: string, _: object, command: Command) => {
+      await (await import('./pack.ts')).pack(terminal, folder, command.optsWithGlobals());
+    });
 
   program
     .command('run')

@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { codeOf } from '../core/errors.ts';
+import { isUrl } from '../executive/download/address.ts';
 import { errorBody } from '../host/admin/protocol.ts';
 import type { DeploySpec } from '../host/api.ts';
 import { resolveHome } from '../host/home.ts';
@@ -81,7 +82,10 @@ function echoTo(terminal: Terminal): LogListener {
 }
 
 function deployAdvice(specs: readonly DeploySpec[], home: string | undefined): string {
-  const words = specs.flatMap(({ source, name }) => (name ? [source, '--name', name] : [source]));
+  const words = specs.flatMap(({ source, name }) => [
+    isUrl(source) ? 'URL' : source,
+    ...(name ? ['--name', name] : []),
+  ]);
   const command = `${programName()} deploy ${words.map(shellWord).join(' ') || '.'}${homeFlag(home)}`;
   const when =
     specs.length > 0 ? 'To deploy a change, run in another terminal' : "To deploy an app, run in the app's folder";

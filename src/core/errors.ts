@@ -51,6 +51,7 @@ export const ERROR_CODES = [
   'DISK_FULL',
   // Deploying
   'BAD_SOURCE',
+  'DOWNLOAD_FAILED',
   'BAD_MANIFEST',
   'BAD_ENV',
   'ENTRY_NOT_FOUND',

@@ -1,6 +1,8 @@
 export type { AppDescriptor } from '../link/protocol.ts';
 export { LifecycleService, type Remote, StoreService } from '../link/services.ts';
 export { type ExecutiveConfig, readConfig } from './config.ts';
+export type { DownloadDescriptor } from './download/descriptor.ts';
+export { Downloader, type DownloadOptions } from './download/downloader.ts';
 export { Events, type HostEvent, type HostEvents } from './events/events.ts';
 export { Executive, type ExecutiveOptions } from './executive.ts';
 export { type Arrangement, type BackgroundWindow, Foreground, type Window } from './foreground/foreground.ts';

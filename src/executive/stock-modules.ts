@@ -1,3 +1,5 @@
+import { archivesModule } from './archive/archives.ts';
+import { downloaderModule } from './download/downloader.ts';
 import { eventsModule } from './events/events.ts';
 import { foregroundModule } from './foreground/foreground.ts';
 import { installerModule } from './installer/installer.ts';
@@ -14,6 +16,8 @@ export const STOCK_MODULES: readonly ModuleFactory<unknown>[] = [
   preferencesModule,
   eventsModule,
   installerModule,
+  archivesModule,
+  downloaderModule,
   isolatesModule,
   servicesModule,
   lifecycleModule,

@@ -3,7 +3,13 @@ export interface HostApi {
   status(): Status;
   /** Newest first. */
   history(): HistoryEntry[];
-  deploy(apps: readonly DeploySpec[], reporter: Reporter, options?: DeployOptions): Promise<ChangeResult>;
+  /** `cancelled` ends a download in progress, and nothing later. */
+  deploy(
+    apps: readonly DeploySpec[],
+    reporter: Reporter,
+    options?: DeployOptions,
+    cancelled?: AbortSignal,
+  ): Promise<ChangeResult>;
   rollback(target: RollbackTarget, reporter: Reporter): Promise<ChangeResult>;
   promote(name: string, reporter: Reporter): Promise<ChangeResult>;
   abort(name: string, reporter: Reporter): Promise<ChangeResult>;
@@ -24,8 +30,10 @@ export type AppState = 'starting' | 'running' | 'paused' | 'failed';
 
 /** One app to deploy. The optional fields are flags: they stay with the app until they are changed or unset. */
 export interface DeploySpec {
-  /** The absolute path of the app's folder. */
+  /** The absolute path of the app's folder or archive, or the http(s) URL of an archive or descriptor. */
   source: string;
+  /** What the archive's SHA-256 must be, in lower-case hex. */
+  sha256?: string;
   name?: string;
   bind?: string[];
   env?: Record<string, string>;

@@ -37,6 +37,7 @@ export class Changes {
   readonly #judge: CanaryJudge;
   readonly #queue = new ChangeQueue();
   readonly #condemned = new WeakSet<Release>();
+  readonly #stopping = new AbortController();
   #isSweepDue = false;
 
   constructor(parts: HostParts) {
@@ -44,6 +45,10 @@ export class Changes {
     this.#deployer = new Deployer(parts.switchboard);
     this.#judge = new CanaryJudge(parts.context.executive.timer, (canary, why) => this.#withdraw(canary, why));
     parts.switchboard.onStopped = () => this.#sweep();
+  }
+
+  get stopping(): AbortSignal {
+    return this.#stopping.signal;
   }
 
   /** Activates the stored generation at once, and resolves when each of its apps has had a try at starting. */
@@ -104,6 +109,7 @@ export class Changes {
     const reason = new HotberthError('HOST_STOPPING', 'The host is stopping. Try again when it is back.');
     this.#parts.context.executive.get(Events.key).post({ type: 'shutdown' });
     this.#judge.watch(NOTHING);
+    this.#stopping.abort(reason);
     this.#queue.close(reason);
     this.#deployer.shutDown(reason);
   }

@@ -24,6 +24,7 @@ import {
   planRollback,
 } from './generations/plans.ts';
 import { nameOf, type ReleaseRecord } from './generations/records.ts';
+import { type LocalSpec, withSources } from './generations/sources.ts';
 import type { Release } from './releases/release.ts';
 import { appStatus, candidateStatus, drainingStatus, historyEntry } from './status.ts';
 
@@ -57,8 +58,19 @@ export class Controller implements HostApi {
     return this.#parts.generations.all.map((record) => historyEntry(record, this.#parts.switchboard.generation));
   }
 
+  /** Fetches outside the queue: a slow download must not hold up a rollback. */
   deploy(
     specs: readonly DeploySpec[],
+    reporter: Reporter,
+    options?: DeployOptions,
+    cancelled?: AbortSignal,
+  ): Promise<ChangeResult> {
+    const fetching = { modules: this.#parts.context.executive, reporter, stopping: this.#changes.stopping, cancelled };
+    return withSources(specs, fetching, (local) => this.#deploy(local, reporter, options));
+  }
+
+  #deploy(
+    specs: readonly LocalSpec[],
     reporter: Reporter,
     { canary, standby, ifGeneration }: DeployOptions = {},
   ): Promise<ChangeResult> {

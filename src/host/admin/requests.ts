@@ -18,13 +18,16 @@ import {
 } from '../../application/manifest/shape.ts';
 import { decodeText } from '../../application/manifest/text.ts';
 import { HotberthError } from '../../core/errors.ts';
+import { isUrl } from '../../executive/download/address.ts';
+import { parseSha256 } from '../../executive/download/descriptor.ts';
 import type { DeployOptions, DeploySpec, RollbackTarget } from '../api.ts';
 import { MAX_BODY_BYTES, MAX_LOG_LINES } from './protocol.ts';
 
 const name = textOf(checkAppName);
 
 const source = textOf((path) => {
-  if (!isAbsolute(path)) throw expected("an absolute path, since the host's working directory is not the client's");
+  if (!isAbsolute(path) && !isUrl(path))
+    throw expected("a URL or an absolute path, since the host's working directory is not the client's");
   return path;
 });
 
@@ -32,6 +35,7 @@ const specs = listOf<DeploySpec>(
   objectOf(
     {
       source,
+      sha256: textOf(parseSha256),
       name,
       bind: listOf(textOf(parseBinding)),
       env: { schema: { type: 'object' }, read: checkEnv },

@@ -31,7 +31,10 @@ export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
   ['/v1/status', document((api) => api.status())],
   ['/v1/history', document((api) => api.history())],
   ['/v1/logs', { method: 'GET', answer: answerLogs }],
-  ['/v1/deploy', change(DEPLOY, (api, { apps, ...options }, reporter) => api.deploy(apps, reporter, options))],
+  [
+    '/v1/deploy',
+    change(DEPLOY, (api, { apps, ...options }, reporter, left) => api.deploy(apps, reporter, options, left)),
+  ],
   ['/v1/rollback', change(ROLLBACK, (api, target, reporter) => api.rollback(target, reporter))],
   ['/v1/promote', change(ONE_APP, (api, { name }, reporter) => api.promote(name, reporter))],
   ['/v1/abort', change(ONE_APP, (api, { name }, reporter) => api.abort(name, reporter))],
@@ -46,12 +49,17 @@ function document(read: (api: HostApi) => unknown): Route {
   return { method: 'GET', answer: ({ response, api }: Call): void => sendJson(response, 200, read(api)) };
 }
 
-function change<T>(shape: Shape<T>, make: (api: HostApi, body: T, reporter: Reporter) => Promise<ChangeResult>): Route {
+function change<T>(
+  shape: Shape<T>,
+  make: (api: HostApi, body: T, reporter: Reporter, left: AbortSignal) => Promise<ChangeResult>,
+): Route {
   return {
     method: 'POST',
     async answer({ request, response, api }: Call): Promise<void> {
+      const left = new AbortController();
+      response.on('close', () => left.abort(new HotberthError('CANCELLED', 'The client has left.')));
       const body = await readBody(request, shape);
-      await sendChange(response, (reporter) => make(api, body, reporter));
+      await sendChange(response, (reporter) => make(api, body, reporter, left.signal));
     },
   };
 }

@@ -7,6 +7,7 @@ import { HotberthError } from '../../core/errors.ts';
 import type { Installer } from '../../executive/installer/installer.ts';
 import type { DeploySpec, Reporter } from '../api.ts';
 import { type Flags, type Lineup, membersOf, nameOf, type ReleaseRecord, settingsOf, titleOf } from './records.ts';
+import { blaming, type LocalSpec } from './sources.ts';
 
 const PM2_FILES = ['ecosystem.config.js', 'ecosystem.config.cjs'];
 
@@ -14,12 +15,13 @@ const PM2_FILES = ['ecosystem.config.js', 'ecosystem.config.cjs'];
 export interface Arrival {
   release: ReleaseRecord;
   folder: string;
+  archive?: LocalSpec['archive'];
 }
 
 /** Reads the manifests, and copies nothing: whatever they get wrong can then be refused quickly. */
 export async function readArrivals(
   current: Lineup,
-  specs: readonly DeploySpec[],
+  specs: readonly LocalSpec[],
   generation: number,
   reporter: Reporter,
 ): Promise<Arrival[]> {
@@ -28,13 +30,13 @@ export async function readArrivals(
   const running = new Map(membersOf(current).map((release) => [nameOf(release), release]));
   for (const spec of specs) {
     const folder = spec.source;
-    const manifest = await readManifest(folder, { name: spec.name });
+    const manifest = await readManifest(folder, { name: spec.name }).catch(blaming(spec.archive));
     const { name } = manifest;
-    const twin = arrivals.get(name)?.folder;
+    const twin = arrivals.get(name);
     if (twin !== undefined) {
       throw new HotberthError(
         'BAD_SOURCE',
-        `${twin} and ${folder} are both named ${name}. Rename one, or leave it out.`,
+        `${twin.archive?.label ?? twin.folder} and ${spec.archive?.label ?? folder} are both named ${name}. Rename one, or leave it out.`,
       );
     }
     const release = {
@@ -52,22 +54,26 @@ export async function readArrivals(
     if (manifest.maxMemory !== null && settingsOf(release).isolation === 'inline') {
       reporter.warning(`${name} runs inline, where memory is shared, so its "maxMemory" has no effect.`);
     }
-    arrivals.set(name, { release, folder });
+    arrivals.set(name, { release, folder, archive: spec.archive });
   }
   return [...arrivals.values()];
 }
 
 export async function storeArrival(
-  { release, folder }: Arrival,
+  { release, folder, archive }: Arrival,
   installer: Installer,
   reporter: Reporter,
 ): Promise<ReleaseRecord> {
   reporter.progress(`Reading ${titleOf(release)}`);
   const onProgress = (message: string): void => reporter.progress(message);
-  const { digest, files, copiedFiles, copiedBytes } = await installer.snapshot(folder, {
-    exclude: release.manifest.persist,
-    onProgress,
-  });
+  const storing = archive?.packed
+    ? installer.adopt(archive.packed)
+    : installer.snapshot(folder, {
+        within: archive?.within,
+        exclude: release.manifest.persist,
+        onProgress,
+      });
+  const { digest, files, copiedFiles, copiedBytes } = await storing.catch(blaming(archive));
   reporter.progress(`Stored ${nameOf(release)}: ${copiedFiles} of ${files} files were new (${size(copiedBytes)})`);
   return { ...release, bundle: digest };
 }

@@ -1,0 +1,144 @@
+import { createReadStream } from 'node:fs';
+import { lstat, mkdir, mkdtemp, readdir, readFile, realpath, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { isRecord } from '../../application/manifest/json.ts';
+import { HotberthError, toError } from '../../core/errors.ts';
+import { Key } from '../../core/key.ts';
+import { reportFault } from '../../core/report.ts';
+import { diskError } from '../../store/file/disk.ts';
+import type { PackedTree } from '../installer/transfer.ts';
+import { badEntry, checkPath } from '../installer/tree-check.ts';
+import type { ModuleFactory } from '../module.ts';
+import { BLOCK, INDEX, kindOfArchive, LABEL, MAX_ARCHIVE_BYTES, PACK_VERSION, TREE } from './format.ts';
+
+const MAX_LABEL_BYTES = 16 * 1024;
+const MAX_WORKSPACES = 64;
+
+export interface Unpacked {
+  /** The app's folder. */
+  readonly folder: string;
+  /** Holds all that came out of the archive. */
+  readonly within: string;
+  /** Null for a plain tarball. */
+  readonly packed: PackedTree | null;
+}
+
+/** Unpacks archives in the home's `incoming` folder, where nothing outlives its deploy or the host. */
+export class Archives {
+  static readonly key: Key<Archives> = new Key('archives');
+
+  readonly #incoming: string;
+  #workspaces: number = 0;
+
+  constructor(home: string) {
+    this.#incoming = join(home, 'incoming');
+  }
+
+  /** Lends `work` an empty folder. */
+  async withWorkspace<T>(work: (workspace: string) => Promise<T>): Promise<T> {
+    let workspace: string | undefined;
+    try {
+      if (++this.#workspaces > MAX_WORKSPACES) {
+        throw new HotberthError('OVERLOADED', `${MAX_WORKSPACES} deploys of archives are under way. Try again later.`);
+      }
+      workspace = await this.#create();
+      return await work(workspace);
+    } finally {
+      this.#workspaces--;
+      if (workspace) await discard(workspace);
+    }
+  }
+
+  /** `into` is a new path in a workspace. */
+  async unpack(file: string, into: string, signal: AbortSignal): Promise<Unpacked> {
+    const kind = await sniff(file);
+    if (kind === null) {
+      throw new HotberthError(
+        'BAD_SOURCE',
+        `It is not a folder or a tar archive. Give the app's folder, or a file from "hotberth pack".`,
+      );
+    }
+    if ((await stat(file)).size > MAX_ARCHIVE_BYTES) {
+      throw new HotberthError(
+        'LIMIT_EXCEEDED',
+        `An archive may have at most ${MAX_ARCHIVE_BYTES / 2 ** 30} GiB. Deploy a folder.`,
+      );
+    }
+    try {
+      await mkdir(into);
+      await (await import('./extract.ts')).extract(file, kind === 'gzip', into, signal);
+      return await locate(into);
+    } catch (error) {
+      throw error instanceof HotberthError ? error : diskError(error, this.#incoming);
+    }
+  }
+
+  /** Removes what a killed host left. The caller must hold the home's lock. */
+  clear(): Promise<void> {
+    return discard(this.#incoming);
+  }
+
+  async #create(): Promise<string> {
+    try {
+      await mkdir(this.#incoming, { recursive: true, mode: 0o700 });
+      return await realpath(await mkdtemp(`${this.#incoming}/`));
+    } catch (error) {
+      throw diskError(error, this.#incoming);
+    }
+  }
+}
+
+export const archivesModule: ModuleFactory<Archives> = {
+  key: Archives.key,
+  async load({ home }): Promise<Archives> {
+    const archives = new Archives(home);
+    await archives.clear();
+    return archives;
+  },
+  unload: (archives) => archives.clear(),
+};
+
+/** The content decides, since names and media types are often wrong. */
+export async function sniff(file: string): Promise<'gzip' | 'tar' | null> {
+  try {
+    return kindOfArchive(Buffer.concat(await createReadStream(file, { end: BLOCK }).toArray()));
+  } catch (error) {
+    throw new HotberthError(
+      'BAD_SOURCE',
+      `Cannot read the archive (${toError(error).message}). Check its permissions.`,
+    );
+  }
+}
+
+async function locate(within: string): Promise<Unpacked> {
+  // The tar of macOS adds a "._" file beside each entry.
+  const top = (await readdir(within, { withFileTypes: true })).filter(({ name }) => !name.startsWith('._'));
+  const has = (file: string): boolean => top.some((entry) => entry.name === file && entry.isFile());
+  if (has(LABEL) && !has('package.json')) {
+    const app = await readLabel(join(within, LABEL));
+    if (!has(INDEX)) throw badEntry(INDEX, 'is missing');
+    const root = join(within, TREE);
+    return { folder: join(root, app), within, packed: { indexFile: join(within, INDEX), root } };
+  }
+  const wrapper = top.length === 1 && top[0]?.isDirectory() ? top[0].name : '';
+  return { folder: join(within, wrapper), within, packed: null };
+}
+
+async function readLabel(file: string): Promise<string> {
+  const text = (await lstat(file)).size > MAX_LABEL_BYTES ? '' : await readFile(file, 'utf8');
+  const label = await Promise.resolve(text)
+    .then(JSON.parse)
+    .catch(() => null);
+  if (isRecord(label) && Number(label.version) > PACK_VERSION) {
+    throw new HotberthError('STORE_TOO_NEW', 'It was packed by a newer Hotberth. Upgrade this one.');
+  }
+  if (!isRecord(label) || typeof label.app !== 'string') throw badEntry(LABEL, 'is not valid');
+  if (label.app !== '') checkPath(label.app);
+  return label.app;
+}
+
+function discard(folder: string): Promise<void> {
+  return rm(folder, { recursive: true, force: true, maxRetries: 2 }).catch((error) =>
+    reportFault(`Cannot remove ${folder}.`, error),
+  );
+}

@@ -1,0 +1,88 @@
+import { createReadStream } from 'node:fs';
+import { link, mkdir, symlink, writeFile } from 'node:fs/promises';
+import { join, posix } from 'node:path';
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { codeOf, toError } from '../../core/errors.ts';
+import { badEntry, checkPath, TreeCheck } from '../installer/tree-check.ts';
+import { damaged, type TarEntry, TarReader } from './tar-reader.ts';
+
+/** Fills an empty folder, which the caller removes on failure. It works in small steps, so requests flow meanwhile. */
+export async function extract(file: string, isGzip: boolean, folder: string, signal: AbortSignal): Promise<void> {
+  const source = createReadStream(file);
+  const reader = new TarReader(isGzip ? pipeline(source, createGunzip({ chunkSize: 64 * 1024 }), () => {}) : source);
+  const writer = new TreeWriter(folder);
+  try {
+    for (let entry = await reader.next(); entry !== null; entry = await reader.next()) {
+      signal.throwIfAborted();
+      await writer.write(entry, reader.content(entry.size), signal);
+    }
+    await writer.makeLinks();
+  } catch (error) {
+    signal.throwIfAborted();
+    throw codeOf(error)?.startsWith('Z_') ? damaged(toError(error).message) : error;
+  } finally {
+    source.destroy();
+  }
+}
+
+class TreeWriter {
+  readonly #root: string;
+  readonly #check: TreeCheck = new TreeCheck();
+  readonly #sizes: Map<string, number> = new Map();
+  readonly #links: Map<string, string> = new Map();
+  readonly #listedFolders: Set<string> = new Set();
+
+  constructor(root: string) {
+    this.#root = root;
+  }
+
+  async write(entry: TarEntry, content: AsyncIterable<Buffer>, signal: AbortSignal): Promise<void> {
+    const { type, size, target } = entry;
+    const path = plain(entry.path);
+    if (path !== '.' || type !== 'Directory') checkPath(path);
+    await this.#ensureFolder(posix.dirname(path));
+    if (type === 'Directory') {
+      // Unlike a file, a folder may be there already; but endless repeats would pass every limit.
+      if (this.#listedFolders.has(path)) throw badEntry(path, 'is listed twice');
+      this.#listedFolders.add(path);
+      await this.#ensureFolder(path);
+    } else if (['File', 'OldFile', 'ContiguousFile'].includes(type)) {
+      this.#check.admit(path, { kind: 'file', size });
+      this.#sizes.set(path, size);
+      await writeFile(join(this.#root, path), content, {
+        flag: 'wx',
+        mode: entry.mode & 0o100 ? 0o755 : 0o644,
+        signal,
+      });
+    } else if (type === 'SymbolicLink') {
+      this.#check.admit(path, { kind: 'link', target });
+      this.#links.set(path, target);
+    } else if (type === 'Link') {
+      const shared = this.#sizes.get(plain(target));
+      if (shared === undefined) throw badEntry(path, 'is a hard link to something outside the archive');
+      this.#check.admit(path, { kind: 'file', size: shared });
+      await link(join(this.#root, plain(target)), join(this.#root, path));
+    } else {
+      throw badEntry(path, `is a ${type}, not a file, folder or link`);
+    }
+  }
+
+  /** Last, so that nothing is written through a link, even on a file system that takes two names for the same. */
+  async makeLinks(): Promise<void> {
+    for (const [path, target] of this.#links) await symlink(target, join(this.#root, path));
+  }
+
+  async #ensureFolder(path: string): Promise<void> {
+    const kind = this.#check.kindOf(path);
+    if (kind === 'folder') return;
+    if (kind !== undefined) throw badEntry(path, `is a ${kind}, and nothing may be written through it`);
+    await this.#ensureFolder(posix.dirname(path));
+    this.#check.admit(path, { kind: 'folder' });
+    await mkdir(join(this.#root, path));
+  }
+}
+
+function plain(path: string): string {
+  return path.replace(/(?<=.)\/$/, '').replace(/^(\.\/)+/, '');
+}

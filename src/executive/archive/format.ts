@@ -1,0 +1,21 @@
+// A packed app is a gzipped tar archive of these three, in this order.
+
+/** `{ version, app }`: the format, and the app's folder in the tree. */
+export const LABEL = 'hotberth-pack.json';
+/** The bundle's index, byte for byte. */
+export const INDEX = 'index.json';
+export const TREE = 'tree';
+
+export const PACK_VERSION = 1;
+export const BLOCK = 512;
+export const MAX_ARCHIVE_BYTES = 2 * 2 ** 30;
+
+/** The zeros that fill the last block of an entry. */
+export function paddingOf(size: number): number {
+  return (BLOCK - (size % BLOCK)) % BLOCK;
+}
+
+export function kindOfArchive(start: Buffer): 'gzip' | 'tar' | null {
+  if (start[0] === 0x1f && start[1] === 0x8b) return 'gzip';
+  return start.toString('latin1', 257, 262) === 'ustar' && start[0] !== 0x7b ? 'tar' : null;
+}

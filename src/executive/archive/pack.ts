@@ -1,0 +1,100 @@
+import { createHash } from 'node:crypto';
+import { createWriteStream } from 'node:fs';
+import { rename, rm } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import { Header, type HeaderData } from 'tar/header';
+import { Pax } from 'tar/pax';
+import { HotberthError, toError } from '../../core/errors.ts';
+import { blobName } from '../installer/blobs.ts';
+import { decodeIndex, isDeviceLink } from '../installer/bundle-index.ts';
+import { type BundleData, openBlob } from '../installer/describe.ts';
+import { BLOCK, INDEX, LABEL, MAX_ARCHIVE_BYTES, PACK_VERSION, paddingOf, TREE } from './format.ts';
+
+const GZIP_HEADER_BYTES = 10;
+
+/** Writes the file whole or not at all. Its bytes depend only on the bundle and on `mark`, its gzip header. */
+export async function writePack(
+  bundle: BundleData,
+  mark: Buffer,
+  file: string,
+): Promise<{ size: number; sha256: string }> {
+  const draft = `${file}.partial`;
+  const hasher = createHash('sha256');
+  let size = 0;
+  async function* marked(gzip: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    for await (const chunk of gzip) {
+      const bytes = size === 0 ? Buffer.concat([mark, chunk.subarray(GZIP_HEADER_BYTES)]) : chunk;
+      hasher.update(bytes);
+      size += bytes.length;
+      if (size > MAX_ARCHIVE_BYTES) {
+        throw new HotberthError(
+          'LIMIT_EXCEEDED',
+          `A packed app may have at most ${MAX_ARCHIVE_BYTES / 2 ** 30} GiB. Deploy the folder.`,
+        );
+      }
+      yield bytes;
+    }
+  }
+  try {
+    await pipeline(blocksOf(bundle), createGzip(), marked, createWriteStream(draft));
+    await rename(draft, file);
+    return { size, sha256: hasher.digest('hex') };
+  } catch (error) {
+    await rm(draft, { force: true }).catch(() => {});
+    if (error instanceof HotberthError) throw error;
+    throw new HotberthError(
+      'STORE_IO',
+      `Cannot write ${file} (${toError(error).message}). Choose another file with -o.`,
+    );
+  }
+}
+
+async function* blocksOf({ index, blobs }: BundleData): AsyncGenerator<Uint8Array> {
+  const { app, entries } = decodeIndex(index);
+  const byName = new Map(blobs.map((blob) => [blob.name, blob]));
+  const label = Buffer.from(JSON.stringify({ version: PACK_VERSION, app }));
+  for (const [path, bytes] of [
+    [LABEL, label],
+    [INDEX, index],
+  ] as const) {
+    yield Buffer.concat([header({ path, size: bytes.length }), bytes, Buffer.alloc(paddingOf(bytes.length))]);
+  }
+  for (const entry of entries) {
+    const path = `${TREE}/${entry.path}`;
+    if (entry.kind === 'folder') yield header({ path: `${path}/`, type: 'Directory', mode: 0o755 });
+    // A link to a device is in the index alone: no archive may hold a link that leaves it.
+    if (entry.kind === 'link' && !isDeviceLink(entry.target))
+      yield header({ path, type: 'SymbolicLink', linkpath: entry.target });
+    const blob = entry.kind === 'file' && byName.get(blobName(entry));
+    if (!blob) continue;
+    yield header({ path, size: blob.size, mode: blob.name.endsWith('x') ? 0o755 : 0o644 });
+    const hasher = createHash('sha256');
+    for await (const chunk of openBlob(blob)) {
+      hasher.update(chunk);
+      yield chunk;
+    }
+    if (!blob.name.startsWith(hasher.digest('hex'))) {
+      throw new HotberthError(
+        'BAD_SOURCE',
+        `${blob.path} changed while it was packed. Let the build finish, then pack again.`,
+      );
+    }
+    yield Buffer.alloc(paddingOf(blob.size));
+  }
+  yield Buffer.alloc(2 * BLOCK);
+}
+
+function header(data: HeaderData & { path: string }): Buffer {
+  const block = Buffer.alloc(BLOCK);
+  const needsPax = new Header({
+    type: 'File',
+    mode: 0o644,
+    size: 0,
+    uid: 0,
+    gid: 0,
+    mtime: new Date(0),
+    ...data,
+  }).encode(block);
+  return needsPax ? Buffer.concat([new Pax(data).encode(), block]) : block;
+}

@@ -1,0 +1,141 @@
+import { createHash } from 'node:crypto';
+import { createReadStream, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { deriveAppName } from '../../application/manifest/app-name.ts';
+import { readPackage, versionOf } from '../../application/manifest/read-manifest.ts';
+import { HotberthError } from '../../core/errors.ts';
+import type { Provider } from '../../core/key.ts';
+import { Archives, sniff, type Unpacked } from '../../executive/archive/archives.ts';
+import { isUrl, parseAddress, shown } from '../../executive/download/address.ts';
+import type { DownloadDescriptor } from '../../executive/download/descriptor.ts';
+import { Downloader } from '../../executive/download/downloader.ts';
+import type { DeploySpec, Reporter } from '../api.ts';
+
+/** A spec whose `source` is a folder by now. */
+export interface LocalSpec extends DeploySpec {
+  archive?: Unpacked & { label: string };
+}
+
+interface Fetching {
+  modules: Provider;
+  reporter: Reporter;
+  stopping: AbortSignal;
+  /** Ends downloads only. */
+  cancelled: AbortSignal | undefined;
+}
+
+interface Fetched {
+  file: string;
+  label: string;
+  descriptor: DownloadDescriptor | null;
+}
+
+/** Downloads and unpacks what is not a folder, and keeps it while `work` runs. Folders alone do not wait their turn. */
+export async function withSources<T>(
+  specs: readonly DeploySpec[],
+  fetching: Fetching,
+  work: (specs: readonly LocalSpec[]) => Promise<T>,
+): Promise<T> {
+  const wanted = specs.filter(isArchive);
+  if (wanted.length === 0) return work(specs);
+  fetching.stopping.throwIfAborted();
+  return fetching.modules
+    .get(Archives.key)
+    .withWorkspace(async (workspace) => {
+      const fetched = new Map<DeploySpec, Fetched>();
+      for (const spec of wanted)
+        fetched.set(spec, await fetchArchive(spec, join(workspace, `${fetched.size}.download`), fetching));
+      const local: LocalSpec[] = [];
+      for (const spec of specs) {
+        const archive = fetched.get(spec);
+        local.push(archive ? await unpack(spec, archive, join(workspace, `${local.length}.files`), fetching) : spec);
+      }
+      return work(local);
+    })
+    .catch((error) => {
+      // A stopping host clears the workspace, so a step that was cut may blame the disk.
+      throw fetching.stopping.reason ?? error;
+    });
+}
+
+/** Makes a failure name the archive, and not the folder that it was unpacked in, which will be gone. */
+export function blaming(archive: LocalSpec['archive']): (error: unknown) => never {
+  return (error) => {
+    if (!archive || !(error instanceof HotberthError)) throw error;
+    const { folder, within, label } = archive;
+    throw new HotberthError(error.code, error.message.split(folder).join(label).split(within).join(label));
+  };
+}
+
+function isArchive({ source, sha256 }: DeploySpec): boolean {
+  if (isUrl(source) || isFile(source)) return true;
+  if (sha256 === undefined) return false;
+  throw new HotberthError('BAD_SOURCE', `A SHA-256 is for an archive or a URL, and ${source} is neither.`);
+}
+
+function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+async function fetchArchive(
+  { source }: DeploySpec,
+  file: string,
+  { modules, reporter, stopping, cancelled }: Fetching,
+): Promise<Fetched> {
+  if (!isUrl(source)) return { file: source, label: source, descriptor: null };
+  const url = parseAddress(source);
+  const label = shown(url);
+  const signal = cancelled ? AbortSignal.any([stopping, cancelled]) : stopping;
+  const onProgress = (message: string): void => reporter.progress(message);
+  const descriptor = await modules.get(Downloader.key).download(url, file, { signal, onProgress }).catch(naming(label));
+  return { file, label, descriptor };
+}
+
+async function unpack(
+  spec: DeploySpec,
+  { file, label, descriptor }: Fetched,
+  into: string,
+  { modules, reporter, stopping }: Fetching,
+): Promise<LocalSpec> {
+  reporter.progress(`Unpacking ${label}`);
+  await checkDigests(file, [spec.sha256, descriptor?.digest]).catch(naming(label));
+  const archive = { ...(await modules.get(Archives.key).unpack(file, into, stopping).catch(naming(label))), label };
+  const { pack } = await readPackage(archive.folder).catch(blaming(archive));
+  const own = typeof pack.name === 'string' ? deriveAppName(pack.name) : null;
+  const promised = descriptor && deriveAppName(descriptor.name);
+  const version = versionOf(pack);
+  if (descriptor && ((own && own !== promised) || (version && version !== descriptor.version))) {
+    throw new HotberthError(
+      'BAD_SOURCE',
+      `${label} describes ${descriptor.name} ${descriptor.version}, but its archive holds ${own ?? promised} ${version ?? 'with no version'}. Publish both again.`,
+    );
+  }
+  const name = spec.name ?? (own || promised);
+  if (name) return { ...spec, name, source: archive.folder, archive };
+  throw new HotberthError('BAD_MANIFEST', `The package.json in ${label} has no usable "name". Give one with --name.`);
+}
+
+async function checkDigests(file: string, digests: readonly (string | undefined)[]): Promise<void> {
+  // This also explains a file that cannot be read.
+  await sniff(file);
+  if (!digests.some(Boolean)) return;
+  const hasher = createHash('sha256');
+  for await (const chunk of createReadStream(file)) hasher.update(chunk);
+  const actual = hasher.digest('hex');
+  const expected = digests.find((digest) => digest && digest !== actual);
+  if (expected)
+    throw new HotberthError(
+      'BAD_SOURCE',
+      `The archive's SHA-256 is ${actual}, not ${expected}. Check where it came from.`,
+    );
+}
+
+function naming(label: string): (error: unknown) => never {
+  return (error) => {
+    throw error instanceof HotberthError ? new HotberthError(error.code, `${label}: ${error.message}`) : error;
+  };
+}
