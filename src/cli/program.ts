@@ -10,6 +10,7 @@ import { type DeployFlags, deploySpecs, withDeployFlags } from './deploy-flags.t
 import { nonEmpty, percentage, repeated, usage, wholeNumber } from './flag-values.ts';
 import { withListenerFlags } from './serve-flags.ts';
 import type { Terminal } from './terminal.ts';
+import { withTrafficFlags } from './traffic-flags.ts';
 import { historyView, statusView } from './views.ts';
 
 const MAX_KEPT_GENERATIONS = 1000;
@@ -55,8 +56,17 @@ export function createProgram(terminal: Terminal): Command {
     .argument('[app...]', 'folders, archives or URLs to deploy at start', repeated(nonEmpty))
     .option('--config <file>', 'modules, settings and grants: a JSON file, or a subclass of Executive', nonEmpty)
     .option('--keep <count>', 'generations to keep for rollback (default: 10)', wholeNumber(1, MAX_KEPT_GENERATIONS));
-  withDeployFlags(withAdminFlags(withListenerFlags(serve))).action(async (folders: string[]) => {
+  withDeployFlags(withAdminFlags(withTrafficFlags(withListenerFlags(serve)))).action(async (folders: string[]) => {
     await (await import('./serve.ts')).serve(terminal, folders, serve.optsWithGlobals());
+  });
+
+  const dev = program
+    .command('dev')
+    .summary('serve apps, and redeploy them on save')
+    .description('Serve apps in a home of their own, and redeploy on save. After an error the last good version stays.')
+    .argument('[dir...]', 'folders that each hold a package.json (default: this one)', repeated(nonEmpty));
+  withDeployFlags(withListenerFlags(dev)).action(async (folders: string[]) => {
+    await (await import('./dev.ts')).dev(terminal, folders, dev.optsWithGlobals());
   });
 
   withDeployFlags(program.command('deploy'))

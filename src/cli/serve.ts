@@ -11,13 +11,14 @@ import { harmless } from './harmless.ts';
 import { homeFlag, programName, shellWord } from './invocation.ts';
 import { type ListenerFlags, listenerOptions } from './serve-flags.ts';
 import type { Terminal } from './terminal.ts';
+import { type TrafficFlags, trafficOptions } from './traffic-flags.ts';
 import { changeView } from './views.ts';
 
 const MAX_BACKLOG_BYTES = 1024 * 1024;
 /** How long the last lines of output may hold up the exit. */
 const FLUSH_GRACE = 500;
 
-export interface ServeFlags extends AdminFlags, DeployFlags, ListenerFlags {
+export interface ServeFlags extends TrafficFlags, AdminFlags, DeployFlags, ListenerFlags {
   home?: string;
   keep?: number;
   config?: string;
@@ -34,15 +35,13 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
     home,
     listeners,
     adminPort: await adminPortOptions(flags, listeners),
+    ...trafficOptions(flags),
     keepGenerations,
     config,
     expectsDeploy: specs.length > 0,
     echo: echoTo(terminal),
   });
-  const say = (message: string): void => {
-    if (terminal.json) terminal.log({ time: new Date().toISOString(), app: null, stream: 'host', message });
-    else terminal.print(harmless(message));
-  };
+  const say = (message: string): void => sayOn(terminal, message);
 
   let outcome: 'serving' | 'interrupted' | 'failed' = 'serving';
   try {
@@ -59,13 +58,22 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
     host.announceReady();
   }
   await (outcome === 'failed' ? host.stop() : host.stopped);
+  return exitWhenFlushed(terminal, outcome === 'failed' ? 1 : 0);
+}
+
+export function sayOn(terminal: Terminal, message: string): void {
+  if (terminal.json) terminal.log({ time: new Date().toISOString(), app: null, stream: 'host', message });
+  else terminal.print(harmless(message));
+}
+
+export async function exitWhenFlushed(terminal: Terminal, status: number): Promise<never> {
   await Promise.race([terminal.flush().catch(() => {}), delay(FLUSH_GRACE)]);
   // A handle that an app left open must not keep a stopped host alive.
-  process.exit(outcome === 'failed' ? 1 : 0);
+  process.exit(status);
 }
 
 /** Output that nobody reads must not fill the host's memory. */
-function echoTo(terminal: Terminal): LogListener {
+export function echoTo(terminal: Terminal): LogListener {
   let skipped = 0;
   return (record) => {
     if (terminal.backlog > MAX_BACKLOG_BYTES) {

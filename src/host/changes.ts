@@ -52,8 +52,7 @@ export class Changes {
   }
 
   /** Activates the stored generation at once, and resolves when each of its apps has had a try at starting. */
-  async resume(expectsDeploy: boolean): Promise<void> {
-    const [stored] = this.#parts.generations.all;
+  async resume(stored: GenerationRecord | undefined, expectsDeploy: boolean): Promise<void> {
     this.#sweep();
     // With no container, clients get 503 and try again. An empty one would tell them that there is nothing here.
     if (stored === undefined && expectsDeploy) return;

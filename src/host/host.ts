@@ -22,6 +22,9 @@ import { notifySystemd } from './listeners/systemd.ts';
 import { LogBook, type LogListener } from './logs/log-book.ts';
 import { Janitor } from './releases/janitor.ts';
 import { Switchboard } from './switchboard.ts';
+import { DEFAULT_MAX_PENDING } from './traffic/overload.ts';
+import type { RateLimit } from './traffic/rate-limiter.ts';
+import { Throttle } from './traffic/throttle.ts';
 
 export interface HostOptions {
   home: string;
@@ -30,6 +33,11 @@ export interface HostOptions {
   keepGenerations?: number | undefined;
   /** The path of the executive's configuration. */
   config?: string | undefined;
+  /** How many requests a release may have that it has not begun to answer. */
+  maxPending?: number | undefined;
+  rateLimit?: RateLimit | undefined;
+  /** The stored generation is not resumed. */
+  startsEmpty?: boolean;
   /** A deploy follows at once. */
   expectsDeploy?: boolean;
   /** Hears every log line. */
@@ -104,8 +112,10 @@ export class Host implements Application {
     const adminPort = await this.#createAdminPort(log);
     const adminUrl = (await adminPort?.start(servers.map((server) => server.port))) ?? null;
 
-    const context = { executive, current, logs, port };
-    const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context);
+    const { maxPending = DEFAULT_MAX_PENDING, rateLimit, startsEmpty } = this.#options;
+    const throttle = rateLimit === undefined ? null : new Throttle(rateLimit, timer);
+    const context = { maxPending, executive, current, logs, port };
+    const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context, throttle);
     const parts = { context, switchboard, generations, janitor };
     const changes = new Changes(parts);
     const { version } = createRequire(import.meta.url)('../../package.json');
@@ -119,8 +129,9 @@ export class Host implements Application {
     };
     const controller = new Controller(parts, changes, about);
     this.#running = { listeners, changes, controller, log };
-    if (generations.all[0]) log(`Resuming generation ${generations.all[0].number}`);
-    this.#resumed = changes.resume(this.#options.expectsDeploy === true);
+    const stored = startsEmpty ? undefined : generations.all[0];
+    if (stored) log(`Resuming generation ${stored.number}`);
+    this.#resumed = changes.resume(stored, this.#options.expectsDeploy === true);
     try {
       this.#admin = await AdminServer.listen({
         socketPath: adminSocketPath(home),

@@ -9,6 +9,7 @@ import { internalHost } from '../link/protocol.ts';
 import { type Lineup, mapLineup, membersOf, NOTHING, type ReleaseRecord } from './generations/records.ts';
 import { Release, type ReleaseContext } from './releases/release.ts';
 import { InternalRoute, StickyRoute } from './traffic/routes.ts';
+import type { Throttle } from './traffic/throttle.ts';
 
 /** Knows every release that runs, and which of them take the traffic. */
 export class Switchboard {
@@ -17,14 +18,21 @@ export class Switchboard {
   readonly #activator: ContainerActivator;
   readonly #servers: readonly ServerProvider[];
   readonly #context: ReleaseContext;
+  readonly #throttle: Throttle | null;
   readonly #running = new Set<Release>();
   #lineup: Lineup<Release> = NOTHING;
   #generation = 0;
 
-  constructor(activator: ContainerActivator, servers: readonly ServerProvider[], context: ReleaseContext) {
+  constructor(
+    activator: ContainerActivator,
+    servers: readonly ServerProvider[],
+    context: ReleaseContext,
+    throttle: Throttle | null,
+  ) {
     this.#activator = activator;
     this.#servers = servers;
     this.#context = context;
+    this.#throttle = throttle;
   }
 
   get generation(): number {
@@ -75,7 +83,8 @@ export class Switchboard {
     const arrangement = this.#context.executive.get(Foreground).arrange(lineup.releases.map(windowOf), background);
     const builder = this.#activator.newContainerBuilder();
     builder.serverProviders().install(...this.#servers);
-    builder.modules().install((binder) => binder.value(BindingSetSelector, arrangement.selector));
+    const selector = this.#throttle?.install(builder, arrangement.selector) ?? arrangement.selector;
+    builder.modules().install((binder) => binder.value(BindingSetSelector, selector));
     for (const [name, releases] of arrangement.sets) {
       const bindings = builder.serverBindings(name);
       for (const release of releases) {
@@ -87,7 +96,7 @@ export class Switchboard {
     this.#activator.activateContainer(builder);
 
     const members = new Set(membersOf(lineup));
-    for (const release of members) release.serve(lineup.releases.includes(release));
+    for (const release of members) release.serve(lineup.releases.includes(release), arrangement.originOf(release));
     for (const release of this.active) if (!members.has(release)) release.retire(this.#generation);
     this.#lineup = lineup;
     this.#generation = generation;

@@ -7,6 +7,7 @@ const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
   BINDING_SET_NOT_FOUND: 404,
   BODY_STALLED: 408,
   BODY_TOO_LARGE: 413,
+  RATE_LIMITED: 429,
   // As nginx logs it: nobody is left to read this status.
   CANCELLED: 499,
   PEER_DEAD: 502,

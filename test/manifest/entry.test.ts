@@ -46,7 +46,8 @@ describe('the start script', () => {
     ],
     ['pnpm exec tsx dist/server.js', { typescript: true }],
     ['nodemon --watch src --exec ts-node src/index.ts', { entry: 'src/index.ts', typescript: true }],
-    ['next start', { entry: 'lib/main.js' }],
+    ['next dev', { entry: 'lib/main.js' }],
+    ['nest start billing', { entry: 'lib/main.js' }],
     ['npm start', { entry: 'lib/main.js' }],
     ['node -e "1"', { entry: 'lib/main.js' }],
   ])('%s', async (script, expected) => {

@@ -3,7 +3,9 @@ import { join, relative, resolve } from 'node:path';
 import { HotberthError } from '../../core/errors.ts';
 import { isRecord } from './json.ts';
 import type { Manifest } from './manifest.ts';
+import { isNextStandalone } from './next-standalone.ts';
 import type { NodeCommand } from './node-command.ts';
+import { findBin } from './package-bin.ts';
 import { readStartScript } from './start-script.ts';
 
 const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts', '.tsx'];
@@ -20,11 +22,11 @@ export async function findLaunch(
   pack: Record<string, unknown>,
   stated: string | null,
 ): Promise<Launch> {
-  const start = readStartScript(isRecord(pack.scripts) ? pack.scripts : {});
+  const start = readStartScript(isRecord(pack.scripts) && !isNextStandalone(folder) ? pack.scripts : {});
   const main = typeof pack.main === 'string' ? withCompletions(pack.main) : [];
   const candidates = (file: string): string[] =>
     resolve(folder, file) === folder ? [...main, ...withExtensions('index')] : withCompletions(file);
-  const started = start && !start.obstacle ? await firstFile(folder, candidates(start.file)) : null;
+  const started = start && !start.obstacle && !start.isBin ? await firstFile(folder, candidates(start.file)) : null;
 
   if (stated !== null) {
     const entry = await firstFile(folder, candidates(stated));
@@ -36,6 +38,7 @@ export async function findLaunch(
       `The start script in ${folder} ${start.obstacle}, but Hotberth runs only Node, with no shell. Simplify it, or ${SET_ENTRY}.`,
     );
   }
+  if (start?.isBin) return launchBin(folder, pack, start);
   if (start) {
     if (started) return launch(folder, started, start);
     throw notFound(
@@ -65,6 +68,18 @@ async function launch(folder: string, entry: string, command: NodeCommand | null
   }
   const { typescript = false, nodeOptions = [], args = [], env = {} } = command ?? {};
   return { entry, typescript: typescript || /\.([mc]?ts|tsx)$/.test(entry), nodeOptions, args, env };
+}
+
+async function launchBin(folder: string, pack: Record<string, unknown>, command: NodeCommand): Promise<Launch> {
+  const { file: name, typescript, nodeOptions, args, env } = command;
+  const entry = await findBin(folder, name);
+  // From above the folder, only what the app declares comes along with a release.
+  const isDeclared = isRecord(pack.dependencies) && name in pack.dependencies;
+  if (entry && (isDeclared || !entry.startsWith('../'))) return { entry, typescript, nodeOptions, args, env };
+  throw new HotberthError(
+    'DEPENDENCIES_NOT_INSTALLED',
+    `The start script runs ${name}, which is not among the app's installed "dependencies". Run "npm install ${name}" in ${folder}.`,
+  );
 }
 
 function withExtensions(stem: string): string[] {

@@ -8,7 +8,7 @@ export type AppModel = (typeof APP_MODELS)[number];
 export interface Manifest {
   name: string;
   version: string | null;
-  /** An existing file, relative to the app's folder and inside it. */
+  /** An existing file, relative to the app's folder: inside it, or else the command of a hoisted package. */
   entry: string;
   /** Whether the app needs a TypeScript loader. `nodeOptions` never names one. */
   typescript: boolean;
@@ -27,6 +27,8 @@ export interface Manifest {
   /** Normalised paths inside the app's folder, none within another. */
   persist: string[];
   ready: string | null;
+  /** Its framework listens before it has loaded the app, so only an answer shows that it is up. */
+  listensEarly?: true;
   /** Milliseconds, as are the next two. */
   startTimeout: number;
   drainTimeout: number;

@@ -1,6 +1,10 @@
+import { parseFrameworkCommand } from './framework-command.ts';
+
 /** What a `node …` command, or one of its stand-ins, would run. */
 export interface NodeCommand {
   file: string;
+  /** `file` names a package, and stands for the file behind its command. */
+  isBin?: boolean;
   typescript: boolean;
   nodeOptions: string[];
   args: string[];
@@ -39,7 +43,7 @@ const TYPESCRIPT_LOADER = /^(tsx|ts-node)(\/|$)/;
 /** Null if the words are not such a command. */
 export function parseNodeCommand([runner = '', ...rest]: readonly string[]): NodeCommand | null {
   const ownOptions = RUNNERS.get(runner);
-  if (!ownOptions) return null;
+  if (!ownOptions) return parseFrameworkCommand([runner, ...rest]);
   const isNode = runner === 'node' || runner === 'nodejs';
   const command: NodeCommand = { file: '', typescript: runner.startsWith('ts'), nodeOptions: [], args: [], env: {} };
   if (runner === 'tsx' && rest[0] === 'watch') rest.shift();

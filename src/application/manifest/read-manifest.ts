@@ -36,6 +36,7 @@ export async function readManifest(source: string, options: { name?: string | un
       version: versionOf(pack),
       ...settings,
       ...launch,
+      ...(isRecord(pack.dependencies) && 'next' in pack.dependencies && { listensEarly: true }),
       env: checkEnv({ ...launch.env, ...settings.env }),
     };
   });

@@ -41,7 +41,8 @@ export function readStartScript(scripts: Record<string, unknown>): StartCommand 
   if (!command) return null;
   // The host sets PORT, whatever the script would have computed.
   if (env.get('PORT')?.includes(UNKNOWN)) env.delete('PORT');
-  const expands = [...words, ...env.values()].some((word) => word.includes(UNKNOWN));
+  const kept = command.isBin ? [...words.slice(0, start), ...command.args] : words;
+  const expands = [...kept, ...env.values()].some((word) => word.includes(UNKNOWN));
   // An unknown launcher may be what supplies the app's secrets, so it cannot just be left out.
   const isLaunched = !PLAIN_LAUNCHER.test(words.slice(0, start).join(' '));
   const obstacle =

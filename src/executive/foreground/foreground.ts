@@ -1,12 +1,13 @@
 import { timingSafeEqual } from 'node:crypto';
 import { type BindingSetSelector, DEFAULT_BINDING_SET, type RequestOrigin } from '../../core/container/container.ts';
+import { HeaderFields } from '../../core/header-fields.ts';
 import { Key } from '../../core/key.ts';
 import type { Uri } from '../../core/uri.ts';
 import type { ModuleFactory } from '../module.ts';
 
 const SIDE_COOKIE = /(?:^|;\s*)hotberth-side=(\d{1,4})(?:;|$)/;
 const PREVIEW_COOKIE = /(?:^|;\s*)hotberth-preview=([\w-]+)/;
-const PREVIEW_QUERY = /(?:^|&)hotberth-preview=([\w-]+)/;
+const PREVIEW_QUERY = /(?:^|&)hotberth-preview=([\w-]*)/;
 
 /** Clients fall into this many buckets, so a share can be as fine as a hundredth of a percent. */
 const BUCKETS = 10_000;
@@ -31,6 +32,10 @@ export interface Arrangement<T> {
   readonly selector: BindingSetSelector;
   /** A `Set-Cookie` value that keeps this client where it has been put; null if it needs none. */
   cookieFor(uri: Uri, origin: RequestOrigin): string | null;
+  /** Whether this request carries a token that is in force. */
+  isPreview(uri: Uri, origin: RequestOrigin): boolean;
+  /** What takes a request to a background release and those deployed with it. Undefined for any other release. */
+  originOf(content: T): RequestOrigin | undefined;
 }
 
 /** Decides which release of each app a client gets. */
@@ -57,26 +62,35 @@ function arrange<T>(foreground: readonly Window<T>[], background: readonly Backg
   ]);
   const previewIndex = (offered: string | null | undefined): number =>
     offered ? tokens.findIndex((token) => isSame(token, offered)) : -1;
+  const previewFor = (uri: Uri, origin: RequestOrigin): number =>
+    previewIndex(origin.headers?.getFirst('hotberth-preview') ?? inQuery(uri) ?? inCookies(origin, PREVIEW_COOKIE));
 
   return {
     sets,
     selector: {
       select(uri: Uri, origin: RequestOrigin = {}): string {
         if (background.length === 0) return DEFAULT_BINDING_SET;
-        const preview = previewIndex(
-          origin.headers?.getFirst('hotberth-preview') ?? inQuery(uri) ?? inCookies(origin, PREVIEW_COOKIE),
-        );
+        const preview = previewFor(uri, origin);
         if (preview >= 0) return `preview-${preview}`;
         const bucket = bucketOf(origin);
-        const share = shares.find((candidate) => bucket !== null && bucket < (candidate * BUCKETS) / 100);
+        const share = shares.find((candidate) => bucket !== null && bucket < Math.round((candidate * BUCKETS) / 100));
         return share === undefined ? DEFAULT_BINDING_SET : `canary-${share}`;
       },
     },
     cookieFor(uri: Uri, origin: RequestOrigin): string | null {
       const attributes = `Path=/; HttpOnly; SameSite=Lax${uri.scheme === 'https' ? '; Secure' : ''}`;
-      if (previewIndex(inQuery(uri)) >= 0) return `hotberth-preview=${inQuery(uri)}; ${attributes}`;
+      const offered = inQuery(uri);
+      if (previewIndex(offered) >= 0) return `hotberth-preview=${offered}; ${attributes}`;
+      // A browser has no other way out of a preview.
+      if (offered !== undefined && inCookies(origin, PREVIEW_COOKIE))
+        return `hotberth-preview=; Max-Age=0; ${attributes}`;
       if (shares.length === 0 || inCookies(origin, SIDE_COOKIE) !== undefined) return null;
       return `hotberth-side=${bucketOf(origin)}; ${attributes}`;
+    },
+    isPreview: (uri: Uri, origin: RequestOrigin): boolean => previewFor(uri, origin) >= 0,
+    originOf(content: T): RequestOrigin | undefined {
+      const token = background.find((window) => window.content === content)?.token;
+      return token === undefined ? undefined : { headers: new HeaderFields({ 'hotberth-preview': token }) };
     },
   };
 }

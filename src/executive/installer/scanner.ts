@@ -1,5 +1,6 @@
 import { lstatSync, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
+import { isNextStandalone } from '../../application/manifest/next-standalone.ts';
 import { HotberthError } from '../../core/errors.ts';
 import { isDeviceLink } from './bundle-index.ts';
 import { realpathOrNull } from './files.ts';
@@ -142,7 +143,7 @@ export class Scanner {
         this.#targets.add(found);
       }
     }
-    if (folder === this.#app && missing.length > 0) {
+    if (folder === this.#app && missing.length > 0 && !isNextStandalone(folder)) {
       throw new HotberthError(
         'DEPENDENCIES_NOT_INSTALLED',
         `The app depends on ${missing.join(', ')}, which ${missing.length === 1 ? 'is' : 'are'} not installed. ` +

@@ -6,6 +6,9 @@ import { ensureFolder, flush, hashFile, lstatOrNull, withScratch } from './files
 import type { Layout } from './layout.ts';
 import { holds, isSealed } from './seal.ts';
 
+/** Folders whose content their app can make again. */
+const CACHE = /(^|\/)(node_modules\/\.cache|\.next\/cache)$/;
+
 export interface TreeJob {
   readonly layout: Layout;
   readonly tree: string;
@@ -49,7 +52,7 @@ function* filesBelow(tree: string, prefix: string): Generator<string> {
   for (const child of unlessGone(() => readdirSync(`${tree}/${prefix}`, { withFileTypes: true }), [])) {
     const path = prefix + child.name;
     if (child.isFile()) yield path;
-    else if (child.isDirectory() && !`/${path}`.endsWith('/node_modules/.cache')) yield* filesBelow(tree, `${path}/`);
+    else if (child.isDirectory() && !CACHE.test(path)) yield* filesBelow(tree, `${path}/`);
   }
 }
 

@@ -32,7 +32,7 @@ export async function launch(
       diagnosis.hear(line);
     },
   });
-  const probe = spec.ready === null ? null : new Probe(app, spec.ready, timer);
+  const probe = spec.ready === null ? null : new Probe(app, spec.ready, timer, spec.isAnyAnswerReady);
   const comeUp = async (): Promise<string> => {
     const model = await app.start();
     await Promise.all([probe?.untilReady(), new Promise<void>((settled) => timer.schedule(SETTLE_TIME, settled))]);

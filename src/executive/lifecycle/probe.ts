@@ -14,15 +14,17 @@ export class Probe extends AbstractRequestHandler {
   readonly #app: ApplicationProxy;
   readonly #uri: Uri;
   readonly #timer: Timer;
+  readonly #acceptsAny: boolean;
   #lastStatus: number | null = null;
   #stop: () => void = () => {};
   #isStopped = false;
 
-  constructor(app: ApplicationProxy, uri: string, timer: Timer) {
+  constructor(app: ApplicationProxy, uri: string, timer: Timer, acceptsAny = false) {
     super();
     this.#app = app;
     this.#uri = Uri.from(uri);
     this.#timer = timer;
+    this.#acceptsAny = acceptsAny;
   }
 
   /** Why the app does not count as ready. */
@@ -66,7 +68,7 @@ export class Probe extends AbstractRequestHandler {
     const handleResponse = ({ status }: { status: number }): null => {
       if (this.#isStopped) return null;
       this.#lastStatus = status;
-      if (status >= 200 && status < 300) ready();
+      if (status >= 200 && status < (this.#acceptsAny ? 500 : 300)) ready();
       else this.#stop = this.#timer.schedule(INTERVAL, again);
       return null;
     };

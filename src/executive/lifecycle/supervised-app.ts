@@ -25,6 +25,8 @@ export interface AppSpec {
   drainTimeout: number;
   /** The URI that must answer 2xx before an instance takes requests. */
   ready: string | null;
+  /** Any answer from `ready` below 500 will do. */
+  isAnyAnswerReady?: boolean;
   maxMemory: number | null;
   /** Asked at each start of an instance. */
   describe(instance: number): Promise<AppDescriptor>;

@@ -54,10 +54,13 @@ export function planDeploy(current: Lineup, incoming: readonly ReleaseRecord[], 
     (release) => current.candidates.find((other) => isSameRelease(other.release, release))?.token,
   );
   const token = (new Set(tokens).size === 1 && tokens[0]) || randomBytes(18).toString('base64url');
-  const candidates = [...others, ...changed.map((release) => ({ release, share, token }))];
+  // A group has one share, or some clients would get half of it.
+  const rest = others.map((other) => (other.token === token ? { ...other, share } : other));
+  const candidates = [...rest, ...changed.map((release) => ({ release, share, token }))];
+  const titles = titlesOf(candidates.filter((other) => other.token === token).map(({ release }) => release));
   return {
     action: share > 0 ? 'canary' : 'standby',
-    summary: share > 0 ? `Sent ${share}% of clients to ${titlesOf(changed)}` : `Put ${titlesOf(changed)} on standby`,
+    summary: share > 0 ? `Sent ${share}% of clients to ${titles}` : `Put ${titles} on standby`,
     releases: current.releases,
     candidates: candidates.sort((a, b) => (nameOf(a.release) < nameOf(b.release) ? -1 : 1)),
     concerns,

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { CurrentContainer } from '../../core/container/container.ts';
+import type { CurrentContainer, RequestOrigin } from '../../core/container/container.ts';
 import type { ContentChannel } from '../../core/content/channel.ts';
 
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
@@ -13,9 +13,13 @@ import type { AppDescriptor } from '../../link/protocol.ts';
 import type { Reporter } from '../api.ts';
 import { type ReleaseRecord, type Settings, settingsOf, titleOf } from '../generations/records.ts';
 import type { LogBook } from '../logs/log-book.ts';
+import { Shedder } from '../traffic/overload.ts';
 import { environmentOf } from './environment.ts';
 import { forwardStripped } from './strip-prefix.ts';
 import { Tally } from './tally.ts';
+
+/** Asked for only to get an answer. Under this prefix, Next.js runs none of the app's pages for it. */
+const ANY_PATH = '/_next/static/hotberth-ready';
 
 /** What a release needs of its host. */
 export interface ReleaseContext {
@@ -23,6 +27,7 @@ export interface ReleaseContext {
   readonly current: CurrentContainer;
   readonly logs: LogBook;
   readonly port: number;
+  readonly maxPending: number;
 }
 
 export type Phase =
@@ -45,6 +50,9 @@ export class Release extends AbstractRequestHandler {
 
   readonly #context: ReleaseContext;
   readonly #app: SupervisedApp;
+  readonly #shedder: Shedder;
+  /** For a candidate, what takes the calls that it makes outside a request to those that it was deployed with. */
+  #origin: RequestOrigin | undefined;
   #phase: Phase = { name: 'preparing', peers: null };
   #installed: Promise<string> | null = null;
   #reporter: Reporter | null = null;
@@ -55,6 +63,7 @@ export class Release extends AbstractRequestHandler {
     this.record = record;
     this.settings = settingsOf(record);
     this.#context = context;
+    this.#shedder = new Shedder(context.maxPending, context.executive.timer, (message) => this.#log(message));
     this.stopped = new Promise((resolve) => {
       this.#announceStop = resolve;
     });
@@ -102,6 +111,8 @@ export class Release extends AbstractRequestHandler {
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    // Before the tally: being sent too much is no fault of a canary's.
+    if (this.tally.pending >= this.#shedder.limit) return this.#shedder.shed(responseHandler);
     const { timeout, stripPrefix } = this.settings;
     const app = this.#app;
     // The answers of a paused app say nothing about its release.
@@ -121,7 +132,8 @@ export class Release extends AbstractRequestHandler {
   }
 
   /** It is in the active generation, as its app's stable release or as a candidate. */
-  serve(isStable: boolean): void {
+  serve(isStable: boolean, origin?: RequestOrigin): void {
+    this.#origin = origin;
     this.#phase = { name: 'serving', isStable };
   }
 
@@ -167,12 +179,14 @@ export class Release extends AbstractRequestHandler {
 
   #spec(): AppSpec {
     const { logs, port, current } = this.#context;
-    const { name, isolation, instances, startTimeout, drainTimeout, ready, maxMemory } = this.settings;
+    const { name, isolation, instances, startTimeout, drainTimeout, maxMemory, listensEarly } = this.settings;
+    const ready = this.settings.ready ?? (listensEarly ? ANY_PATH : null);
     const warned = new Set<string>();
     return {
       ...{ name, isolation, instances, startTimeout, drainTimeout, maxMemory },
       title: `${this}`,
       ready: ready === null ? null : `http://localhost:${port}${ready}`,
+      isAnyAnswerReady: this.settings.ready === null,
       describe: (instance) => this.#describe(instance),
       log: (message) => this.#log(message),
       context: {
@@ -185,7 +199,10 @@ export class Release extends AbstractRequestHandler {
         },
         outside: {
           newReference: (uri, origin) =>
-            ((this.#phase.name === 'preparing' && this.#phase.peers) || current).newReference(uri, origin),
+            ((this.#phase.name === 'preparing' && this.#phase.peers) || current).newReference(
+              uri,
+              this.#origin ?? origin,
+            ),
         },
         isCurrent: () => this.#phase.name === 'serving' && this.#phase.isStable,
       },

@@ -4,7 +4,10 @@ import type { Release } from '../releases/release.ts';
 
 const INTERVAL = 500;
 
-/** Only the last five minutes count, so that a good hour cannot hide a canary that has just gone bad. */
+/**
+ * Only the last five minutes of traffic count, so that a good hour cannot hide a canary that has just gone bad. Time in
+ * which it had no request is left out, or a quiet site would never have enough to judge by.
+ */
 const MAX_SAMPLES = 600;
 
 /** Fewer requests than this say nothing. */
@@ -16,8 +19,8 @@ const CERTAINTY = 3.5;
 /** However sure it is, a rate that is less than this much above the stable one's is not worth an abort. */
 const TOLERANCE = 0.02;
 
-/** What a canary is held to while the stable release has too few requests to compare with. */
-const FALLBACK_RATE = 0.1;
+/** While the stable release has too few requests to go by, only a rate this much above its own counts as worse. */
+const BLIND_TOLERANCE = 0.5;
 
 export interface Counts {
   requests: number;
@@ -27,10 +30,10 @@ export interface Counts {
 /** Why the canary is clearly worse than the stable release, or null if it is not, or not yet. */
 export function verdictOn(canary: Counts, stable: Counts): string | null {
   if (canary.requests < MIN_REQUESTS) return null;
-  const isComparable = stable.requests >= MIN_REQUESTS;
-  const bar = isComparable ? Math.max(bound(stable, 1), stable.errors / stable.requests + TOLERANCE) : FALLBACK_RATE;
+  const rate = stable.errors / Math.max(1, stable.requests);
+  const bar = stable.requests < MIN_REQUESTS ? rate + BLIND_TOLERANCE : Math.max(bound(stable, 1), rate + TOLERANCE);
   if (bound(canary, -1) <= bar) return null;
-  const against = isComparable ? `, against ${stable.errors} of ${stable.requests} for the stable release` : '';
+  const against = stable.requests > 0 ? `, against ${stable.errors} of ${stable.requests} for the stable release` : '';
   return `${canary.errors} of its ${canary.requests} requests ended in a 5xx error${against}`;
 }
 
@@ -65,12 +68,13 @@ export class CanaryJudge {
     const now = { canary: countsOf(release), stable: countsOf(stable) };
     const samples = this.#samples.get(release) ?? [];
     this.#samples.set(release, samples);
-    if (samples.push(now) > MAX_SAMPLES) samples.shift();
+    if (samples.at(-1)?.canary.requests !== now.canary.requests && samples.push(now) > MAX_SAMPLES) samples.shift();
     const then = samples[0] ?? now;
+    const meanwhile = minus(now.stable, then.stable);
+    // Beside a canary that takes nearly everything, the stable release is known by its past.
+    const standard = meanwhile.requests < MIN_REQUESTS ? now.stable : meanwhile;
     const why =
-      release.condition.state === 'failed'
-        ? 'it kept crashing'
-        : verdictOn(minus(now.canary, then.canary), minus(now.stable, then.stable));
+      release.condition.state === 'failed' ? 'it kept crashing' : verdictOn(minus(now.canary, then.canary), standard);
     if (why !== null) this.#abort(release, why);
   }
 }

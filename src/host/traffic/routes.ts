@@ -45,10 +45,14 @@ export class StickyRoute extends Route {
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
     const { connection, target } = httpViewOf(request);
-    const cookie = this.#arrangement.cookieFor(request.uri, { ...connection, headers: request.headers });
-    if (cookie === null) return this.target.handleRequest(request, responseHandler);
+    const origin = { ...connection, headers: request.headers };
+    const cookie = this.#arrangement.cookieFor(request.uri, origin);
+    const isPreview = this.#arrangement.isPreview(request.uri, origin);
+    if (cookie === null && !isPreview) return this.target.handleRequest(request, responseHandler);
     const handleResponse: ResponseHandler['handleResponse'] = (response) => {
-      response.headers.add('Set-Cookie', cookie);
+      if (cookie !== null) response.headers.add('Set-Cookie', cookie);
+      // A cache in front would show the preview to everyone.
+      if (isPreview) response.headers.put('Cache-Control', 'no-store');
       return responseHandler.handleResponse(response);
     };
     // Through a child, so that an inline app cannot answer on the socket itself and leave the cookie out.

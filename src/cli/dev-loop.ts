@@ -1,0 +1,100 @@
+import { join } from 'node:path';
+import { readManifest } from '../application/manifest/read-manifest.ts';
+import { codeOf } from '../core/errors.ts';
+import type { DeploySpec, HostApi, Reporter } from '../host/api.ts';
+import { SourceWatcher } from './dev-watcher.ts';
+
+/** A save, a checkout or a build is many events. They are over when there has been none for this long. */
+const QUIET = 100;
+/** A file that never stops changing holds a deploy up for no longer than this. */
+const MAX_DELAY = 3000;
+
+const SQLITE_COMPANIONS = ['-wal', '-shm', '-journal'];
+
+interface WatchedApp {
+  spec: DeploySpec;
+  watcher: SourceWatcher;
+  persist: readonly string[];
+}
+
+/** Deploys apps whenever their files change, one deploy at a time. The host's log tells how each one went. */
+export class DevLoop {
+  readonly #api: HostApi;
+  readonly #home: string;
+  readonly #reporter: Reporter;
+  readonly #apps: WatchedApp[];
+  /** Changed since they were last deployed well. One that failed is tried with the next, which it may have needed. */
+  readonly #stale = new Set<WatchedApp>();
+  #turn: Promise<void> = Promise.resolve();
+  #due: { timeout: NodeJS.Timeout; latest: number } | null = null;
+
+  /** The sources and `home` are real paths. */
+  constructor(api: HostApi, specs: readonly DeploySpec[], home: string, reporter: Reporter) {
+    this.#api = api;
+    this.#home = home;
+    this.#reporter = reporter;
+    this.#apps = specs.map((spec) => {
+      const app: WatchedApp = { spec, persist: [], watcher: new SourceWatcher(spec.source, () => this.#changed(app)) };
+      return app;
+    });
+  }
+
+  /** Resolves when the first deploy is over, however it went. */
+  start(): Promise<void> {
+    for (const app of this.#apps) this.#stale.add(app);
+    this.#turn = this.#deployStale();
+    return this.#turn;
+  }
+
+  close(): void {
+    clearTimeout(this.#due?.timeout);
+    for (const { watcher } of this.#apps) watcher.close();
+  }
+
+  #changed(app: WatchedApp): void {
+    this.#stale.add(app);
+    clearTimeout(this.#due?.timeout);
+    const latest = this.#due?.latest ?? performance.now() + MAX_DELAY;
+    const deploy = (): void => {
+      this.#due = null;
+      this.#turn = this.#turn.then(() => this.#deployStale());
+    };
+    this.#due = { latest, timeout: setTimeout(deploy, Math.max(0, Math.min(QUIET, latest - performance.now()))) };
+  }
+
+  async #deployStale(): Promise<void> {
+    const apps = [...this.#stale];
+    this.#stale.clear();
+    if (apps.length === 0) return;
+    const names = new Map(await Promise.all(apps.map(async (app) => [app, await this.#survey(app)] as const)));
+    if (await this.#deploy(apps, names)) return;
+    // Apps that call each other must start together, but a broken one must not hold back the rest.
+    for (const app of apps) if (apps.length === 1 || !(await this.#deploy([app], names))) this.#stale.add(app);
+  }
+
+  /** Brings the watch up to date, and returns the app's name if its manifest can be read. */
+  async #survey(app: WatchedApp): Promise<string | undefined> {
+    const { source, name } = app.spec;
+    const manifest = await readManifest(source, { name }).catch(() => null);
+    app.persist = manifest?.persist ?? app.persist;
+    const kept = app.persist.map((path) => join(source, path).replace(/\/$/, ''));
+    const companions = kept.flatMap((path) => SQLITE_COMPANIONS.map((suffix) => path + suffix));
+    const warning = app.watcher.renew(new Set([this.#home, ...kept, ...companions]));
+    if (warning !== null) this.#reporter.warning(warning);
+    return manifest?.name;
+  }
+
+  async #deploy(apps: readonly WatchedApp[], names: ReadonlyMap<WatchedApp, string | undefined>): Promise<boolean> {
+    const specs = apps.map(({ spec }) => spec);
+    try {
+      await this.#api.deploy(specs, { progress(): void {}, warning: (message) => this.#reporter.warning(message) });
+    } catch (error) {
+      if (codeOf(error) !== 'HOST_STOPPING' && apps.length === 1)
+        this.#reporter.progress(`Waiting for a change in ${specs[0]?.source}. What served before still does.`);
+      return false;
+    }
+    // Under a new name the folder would be a second app, whose bindings collide with the first's.
+    for (const app of apps) app.spec = { ...app.spec, name: names.get(app) };
+    return true;
+  }
+}
