@@ -11,7 +11,7 @@ export class Host extends Client {
   readonly command: Command;
 
   static async of(sandbox: Sandbox, command: Command): Promise<Host> {
-    const [, port] = await command.prints(/^Hotberth is serving at http:\/\/\S+:(\d+)\D/m);
+    const [, port] = await command.prints(/^Hotberth is serving at https?:\/\/\S+:(\d+)\D/m);
     return new Host(sandbox, command, Number(port));
   }
 

@@ -31,6 +31,8 @@ export class RequestSerializer implements ContentChannel {
 
   begin(): void {
     const { headers } = this.#request;
+    // An offer that the host has declined, such as of h2c, must not be taken up by the app.
+    if (!this.#view.isUpgrade) headers.remove('upgrade');
     const length = headers.getFirst('content-length');
     if (this.#view.isUpgrade) this.#sendHead('raw');
     else if (headers.has('transfer-encoding')) this.#sendHead('chunked');
