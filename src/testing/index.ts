@@ -17,5 +17,5 @@ export {
   NonWorkingResponseHandler,
   NonWorkingServerProvider,
 } from './non-working.ts';
-export type { Reply } from './reply.ts';
 export { type SendOptions, TestDriver, type TestDriverOptions } from './test-driver.ts';
+export type { TestResponse } from './test-response.ts';

@@ -14,7 +14,7 @@ import type { Response } from '../core/response.ts';
 import { systemTimer, Timer } from '../core/timer.ts';
 import { Uri } from '../core/uri.ts';
 import { HttpRequest } from '../http/http-request.ts';
-import { fetchReply, type Reply } from './reply.ts';
+import { fetchResponse, type TestResponse } from './test-response.ts';
 
 const DEFAULT_CLOSE_TIMEOUT = 2000;
 
@@ -83,14 +83,17 @@ export class TestDriver implements ContainerActivator, CurrentContainer, AsyncDi
   }
 
   /** Sends a root request and reads the whole response. An `http` or `https` URI makes an `HttpRequest`. */
-  async send(uri: string | URL | Uri, { method, headers: fields, body = null }: SendOptions = {}): Promise<Reply> {
+  async send(
+    uri: string | URL | Uri,
+    { method, headers: fields, body = null }: SendOptions = {},
+  ): Promise<TestResponse> {
     const target = Uri.from(uri);
     const headers = new HeaderFields(fields);
     if (target.scheme !== 'http' && target.scheme !== 'https') {
-      return fetchReply(new Request(this, target, { headers }), body);
+      return fetchResponse(new Request(this, target, { headers }), body);
     }
     const options = { method: method ?? (body === null ? 'GET' : 'POST'), headers };
-    return fetchReply(new HttpRequest(this, target, options), body);
+    return fetchResponse(new HttpRequest(this, target, options), body);
   }
 
   /** Begins to stop, without waiting. */

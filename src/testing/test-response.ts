@@ -6,7 +6,7 @@ import type { HeaderFields } from '../core/header-fields.ts';
 import type { Request } from '../core/request.ts';
 
 /** A response with all of its content. */
-export interface Reply {
+export interface TestResponse {
   readonly status: number;
   readonly headers: HeaderFields;
   readonly error: Error | null;
@@ -16,7 +16,7 @@ export interface Reply {
 }
 
 /** Takes over the creator's reference to `request`. Rejects if the content fails in either direction. */
-export async function fetchReply(request: Request, content: Content): Promise<Reply> {
+export async function fetchResponse(request: Request, content: Content): Promise<TestResponse> {
   const received = new ReadableContentChannel();
   // Read from the start: a handler that echoes takes no more content until its own has been read.
   const whole = inBackground(received.bytes());
