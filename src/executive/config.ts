@@ -1,12 +1,14 @@
-import { readFile } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { resolve } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { checkAppName } from '../application/manifest/app-name.ts';
 import { inContext } from '../application/manifest/in-context.ts';
 import { isRecord, parseJson } from '../application/manifest/json.ts';
-import { expected, listOf, objectOf, type Shape, text, textOf } from '../application/manifest/shape.ts';
+import { APP_MODELS } from '../application/manifest/manifest.ts';
+import { expected, listOf, objectOf, oneOf, type Shape, text, textOf } from '../application/manifest/shape.ts';
 import { decodeText } from '../application/manifest/text.ts';
+import { importPlugin } from '../application/plugins/import-plugin.ts';
 import { codeOf, HotberthError, toError } from '../core/errors.ts';
 import { Key } from '../core/key.ts';
 import type { ModuleFactory } from './module.ts';
@@ -24,13 +26,14 @@ export interface ExecutiveConfig {
   containers: Readonly<Record<string, string>>;
 }
 
-function mapOf<T>(item: Shape<T>): Shape<Record<string, T>> {
+function mapOf<T>(item: Shape<T>, key: Shape<string> = text): Shape<Record<string, T>> {
   return {
     schema: { type: 'object', additionalProperties: item.schema },
     read(value: unknown): Record<string, T> {
       if (!isRecord(value)) throw expected('an object in curly brackets');
-      const read = (name: string): T => inContext('BAD_CONFIG', JSON.stringify(name), () => item.read(value[name]));
-      return Object.fromEntries(Object.keys(value).map((name) => [name, read(name)]));
+      const read = (name: string): [string, T] =>
+        inContext('BAD_CONFIG', JSON.stringify(name), () => [key.read(name), item.read(value[name])]);
+      return Object.fromEntries(Object.keys(value).map(read));
     },
   };
 }
@@ -44,14 +47,14 @@ const setting: Shape<string> = {
 const FILE = objectOf<Omit<ExecutiveConfig, 'modules'> & { modules: string[] }>({
   modules: listOf(text),
   settings: mapOf(setting),
-  grants: mapOf(listOf(textOf((name) => (name === '*' ? name : checkAppName(name))))),
-  containers: mapOf(text),
+  grants: mapOf(listOf(textOf((name) => (name === '*' ? name : checkAppName(name)))), textOf(checkAppName)),
+  containers: mapOf(text, oneOf(APP_MODELS)),
 });
 
 /** Reads a configuration file, and imports the modules that it names. Their paths are relative to it. */
 export async function readConfig(file: string): Promise<ExecutiveConfig> {
   const path = resolve(file);
-  const bytes = await readFile(path).catch((error: unknown) => {
+  const bytes = await buffer(createReadStream(path, { end: MAX_CONFIG_BYTES })).catch((error: unknown) => {
     throw new HotberthError('BAD_CONFIG', `Cannot read ${path} (${codeOf(error)}). Check the path after --config.`);
   });
   if (bytes.length > MAX_CONFIG_BYTES) throw new HotberthError('BAD_CONFIG', `${path} is over the limit of 1 MiB.`);
@@ -78,16 +81,17 @@ function locate(name: string, config: string): string {
   }
 }
 
-/** The key may be left out, and may be a plain name: then the module's file need not import this library. */
+/** The key may be a plain name, or be left out: then the file's path is the key. */
 async function importFactory(path: string): Promise<ModuleFactory<unknown>> {
-  const { default: factory } = await import(pathToFileURL(path).href).catch((cause: unknown) => {
+  const imported = await importPlugin(path).catch((cause: unknown) => {
     throw new HotberthError('MODULE_FAILED', `The module ${path} failed to load: ${toError(cause).message}`, { cause });
   });
+  const factory = imported.default as ModuleFactory<unknown> | undefined;
   if (typeof factory?.load !== 'function') {
     throw new HotberthError('MODULE_FAILED', `${path} must export by default an object with a load() function.`);
   }
   return {
-    key: new Key(factory.key?.name ?? factory.key ?? basename(path)),
+    key: new Key(String(factory.key ?? path)),
     load: (context) => factory.load(context),
     unload: (module) => factory.unload?.(module),
   };

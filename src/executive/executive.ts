@@ -6,6 +6,9 @@ import type { ExecutiveConfig } from './config.ts';
 import type { ModuleContext, ModuleFactory } from './module.ts';
 import { STOCK_MODULES } from './stock-modules.ts';
 
+/** How long a module that is not a stock one may take to load, and to unload. */
+export const MODULE_TIMEOUT = 30_000;
+
 export interface ExecutiveOptions extends Partial<ExecutiveConfig> {
   /** The folder for all that the modules store. */
   home: string;
@@ -19,6 +22,8 @@ export class Executive implements ModuleContext, Provider {
   readonly config: ExecutiveConfig;
   readonly #loaded = new Map<string, { factory: ModuleFactory<unknown>; module: unknown }>();
   #state: 'stopped' | 'starting' | 'running' | 'stopping' = 'stopped';
+  /** The start or stop that is under way, or else the last. */
+  #transition: Promise<void> = Promise.resolve();
 
   constructor({
     home,
@@ -37,6 +42,41 @@ export class Executive implements ModuleContext, Provider {
   async start(): Promise<void> {
     if (this.#state !== 'stopped') throw new HotberthError('ILLEGAL_STATE', `The executive is ${this.#state} already.`);
     this.#state = 'starting';
+    this.#transition = this.#loadAll();
+    await this.#transition;
+  }
+
+  /** Lets a start finish first. Resolves when every module is unloaded, whoever asked for that. */
+  async stop(): Promise<void> {
+    if (this.#state === 'starting') await this.#transition.catch(() => {});
+    if (this.#state === 'running') this.#transition = this.#unloadAll();
+    await this.#transition.catch(() => {});
+  }
+
+  has(key: Key<unknown> | string): boolean {
+    return this.#loaded.has(String(key));
+  }
+
+  get<T>(key: Key<T> | string): T {
+    const loaded = this.#loaded.get(String(key));
+    if (loaded !== undefined) return loaded.module as T;
+    throw new HotberthError(
+      'DEPENDENCY_MISSING',
+      `No module ${key} is loaded. A module finds only those listed before it: ${[...this.#loaded.keys()].join(', ')}.`,
+    );
+  }
+
+  /** The factories to load, in order: the stock ones, then the configured. One with a stock key takes its place. */
+  protected initialize(): readonly ModuleFactory<unknown>[] {
+    const added = [...this.config.modules];
+    const stock = STOCK_MODULES.flatMap((factory) => {
+      const at = added.findIndex(({ key }) => String(key) === factory.key.name);
+      return at < 0 ? factory : added.splice(at, 1);
+    });
+    return [...stock, ...added];
+  }
+
+  async #loadAll(): Promise<void> {
     try {
       for (const factory of this.initialize()) await this.#load(factory);
     } catch (error) {
@@ -46,34 +86,11 @@ export class Executive implements ModuleContext, Provider {
     this.#state = 'running';
   }
 
-  async stop(): Promise<void> {
-    if (this.#state === 'running') await this.#unloadAll();
-  }
-
-  has(key: Key<unknown>): boolean {
-    return this.#loaded.has(key.name);
-  }
-
-  get<T>(key: Key<T>): T {
-    const loaded = this.#loaded.get(key.name);
-    if (loaded !== undefined) return loaded.module as T;
-    throw new HotberthError(
-      'DEPENDENCY_MISSING',
-      `No module ${key.name} is loaded. A module finds only those listed before it.`,
-    );
-  }
-
-  /** The factories to load, in order: the stock ones, then the configured. One with a stock key takes its place. */
-  protected initialize(): readonly ModuleFactory<unknown>[] {
-    const byKey = new Map([...STOCK_MODULES, ...this.config.modules].map((factory) => [factory.key.name, factory]));
-    return [...byKey.values()];
-  }
-
   async #load(factory: ModuleFactory<unknown>): Promise<void> {
-    const { name } = factory.key;
+    const name = String(factory.key);
     if (this.#loaded.has(name)) throw new HotberthError('MODULE_FAILED', `Two modules have the key ${name}. Drop one.`);
     try {
-      this.#loaded.set(name, { factory, module: await factory.load(this) });
+      this.#loaded.set(name, { factory, module: await this.#inTime(factory, factory.load(this)) });
     } catch (cause) {
       if (cause instanceof HotberthError && STOCK_MODULES.includes(factory)) throw cause;
       throw new HotberthError('MODULE_FAILED', `The module ${name} failed to load: ${toError(cause).message}`, {
@@ -82,11 +99,20 @@ export class Executive implements ModuleContext, Provider {
     }
   }
 
+  /** A module that hangs would keep the home locked for good. The stock ones have deadlines of their own. */
+  #inTime(factory: ModuleFactory<unknown>, step: unknown): unknown {
+    if (STOCK_MODULES.includes(factory)) return step;
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => reject(new HotberthError('TIMEOUT', `It took over ${MODULE_TIMEOUT / 1000} s.`));
+      void Promise.resolve(step).then(resolve, reject).finally(this.timer.schedule(MODULE_TIMEOUT, giveUp));
+    });
+  }
+
   async #unloadAll(): Promise<void> {
     this.#state = 'stopping';
     for (const [name, { factory, module }] of [...this.#loaded].reverse()) {
       try {
-        await factory.unload?.(module);
+        await this.#inTime(factory, factory.unload?.(module));
       } catch (error) {
         reportFault(`The module ${name} failed to unload.`, error);
       }

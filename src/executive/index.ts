@@ -1,5 +1,6 @@
 export type { AppDescriptor } from '../link/protocol.ts';
 export { LifecycleService, type Remote, StoreService } from '../link/services.ts';
+export { AppStore } from './app-store/app-store.ts';
 export { type ExecutiveConfig, readConfig } from './config.ts';
 export type { DownloadDescriptor } from './download/descriptor.ts';
 export { Downloader, type DownloadOptions } from './download/downloader.ts';

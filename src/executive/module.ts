@@ -7,7 +7,9 @@ export interface ModuleContext extends Provider {
   readonly home: string;
   readonly timer: Timer;
   readonly config: ExecutiveConfig;
-  has(key: Key<unknown>): boolean;
+  /** A key's name does as well as the key, for a module that imports nothing. */
+  get<T>(key: Key<T> | string): T;
+  has(key: Key<unknown> | string): boolean;
 }
 
 export interface ModuleFactory<T> {

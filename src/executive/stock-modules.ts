@@ -1,3 +1,4 @@
+import { appStoreModule } from './app-store/app-store.ts';
 import { archivesModule } from './archive/archives.ts';
 import { downloaderModule } from './download/downloader.ts';
 import { eventsModule } from './events/events.ts';
@@ -20,6 +21,7 @@ export const STOCK_MODULES: readonly ModuleFactory<unknown>[] = [
   downloaderModule,
   isolatesModule,
   servicesModule,
+  appStoreModule,
   lifecycleModule,
   foregroundModule,
 ];

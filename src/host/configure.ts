@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { importPlugin } from '../application/plugins/import-plugin.ts';
 import { HotberthError, toError } from '../core/errors.ts';
 import { readConfig } from '../executive/config.ts';
 import { Executive, type ExecutiveOptions } from '../executive/executive.ts';
@@ -8,10 +8,12 @@ import { Executive, type ExecutiveOptions } from '../executive/executive.ts';
 export async function createExecutive(file: string | undefined, options: ExecutiveOptions): Promise<Executive> {
   if (file === undefined) return new Executive(options);
   if (!/\.[cm]?[jt]s$/.test(file)) return new Executive({ ...(await readConfig(file)), ...options });
-  const { default: Subclass } = await import(pathToFileURL(resolve(file)).href).catch((cause: unknown) => {
+  const { default: Subclass } = await importPlugin(resolve(file)).catch((cause: unknown) => {
     throw new HotberthError('BAD_CONFIG', `Cannot load ${resolve(file)}: ${toError(cause).message}`, { cause });
   });
-  if (typeof Subclass?.prototype?.initialize === 'function') return new Subclass(options);
+  if (typeof Subclass === 'function' && 'initialize' in (Subclass.prototype ?? {})) {
+    return new (Subclass as typeof Executive)(options);
+  }
   throw new HotberthError(
     'BAD_CONFIG',
     `${resolve(file)} must export by default a subclass of Executive. Or use a JSON file.`,

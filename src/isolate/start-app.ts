@@ -1,5 +1,4 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import { pathToFileURL } from 'node:url';
 import { HotberthError } from '../core/errors.ts';
 import type { Request } from '../core/request.ts';
 import { unwrapRequests } from '../http/fetch/unwrapping.ts';
@@ -31,7 +30,13 @@ export async function startApp(
 ): Promise<StartedApp> {
   const models = new Map(MODELS.map((model) => [model.name, model]));
   for (const [name, path] of Object.entries(app.containers ?? {})) {
-    models.set(name, { ...models.get(name), ...(await import(pathToFileURL(path).href)).default, name });
+    const { importPlugin } = await import('../application/plugins/import-plugin.ts');
+    const custom = (await importPlugin(path)).default as Partial<AppModel> | undefined;
+    if (typeof custom?.start !== 'function') {
+      throw new HotberthError('START_FAILED', `${path} must export by default an object with a start() function.`);
+    }
+    const recognises = custom.recognises?.bind(custom) ?? models.get(name)?.recognises ?? ((): boolean => false);
+    models.set(name, { name, recognises, start: custom.start.bind(custom) });
   }
   if (app.model !== null && !models.has(app.model)) {
     throw new HotberthError(

@@ -3,7 +3,7 @@ import { reportFault } from '../../core/report.ts';
 import type { ModuleFactory } from '../module.ts';
 
 /** Events that wait for one slow subscriber. Past this, it misses the newer ones. */
-const MAX_QUEUED = 1000;
+export const MAX_QUEUED = 1000;
 
 /** How long unloading waits for subscribers to work through what is queued. */
 const FLUSH_GRACE = 2000;
@@ -27,7 +27,6 @@ interface Subscription {
   type: string;
   handler(event: never): unknown;
   queue: HostEvent[];
-  working: Promise<void> | null;
 }
 
 /** Each subscriber hears its events one at a time, in order. One that is slow or throws holds up no other. */
@@ -35,10 +34,12 @@ export class Events {
   static readonly key: Key<Events> = new Key('events');
 
   readonly #subscriptions = new Set<Subscription>();
+  /** Apart from the subscriptions, since one that has ended still works through its queue. */
+  readonly #working = new Set<Promise<unknown>>();
 
   /** A subscriber that is idle hears the event before `post` returns. Returns how to unsubscribe. */
   on<T extends keyof HostEvents>(type: T, handler: (event: HostEvent<T>) => unknown): () => void {
-    const subscription: Subscription = { type, handler, queue: [], working: null };
+    const subscription: Subscription = { type, handler, queue: [] };
     this.#subscriptions.add(subscription);
     return () => this.#subscriptions.delete(subscription);
   }
@@ -48,13 +49,18 @@ export class Events {
       if (subscription.type !== event.type) continue;
       if (subscription.queue.length >= MAX_QUEUED)
         reportFault(`A subscriber is too slow, and missed a "${event.type}" event.`);
-      else if (subscription.queue.push(event) === 1) subscription.working = work(subscription);
+      else if (subscription.queue.push(event) === 1) this.#start(subscription);
     }
   }
 
   /** Resolves when all that has been posted has been handled. */
   async flush(): Promise<void> {
-    await Promise.all([...this.#subscriptions].map(({ working }) => working));
+    await Promise.all(this.#working);
+  }
+
+  #start(subscription: Subscription): void {
+    const working: Promise<unknown> = work(subscription).then(() => this.#working.delete(working));
+    this.#working.add(working);
   }
 }
 
