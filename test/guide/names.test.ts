@@ -2,16 +2,17 @@ import { expect } from 'vitest';
 import { test } from '../support/index.ts';
 import { compile, readPage } from './project.ts';
 
-const tables = readPage('names.md').match(/^\| jDISC \| Here \| Note \|\n.*\n(\|.*\n)+/gm);
+const tables = readPage('names.md').match(/^\| (?:jDISC|JUMP) \| Here \| Note \|\n.*\n(\|.*\n)+/gm);
 const rows = tables.flatMap((table) => table.trim().split('\n').slice(2)).map((row) => row.split('|').slice(1));
 const names = rows.flatMap(([, here]) => [...here.matchAll(/`([^`]+)`/g)].map(([, name]) => name));
 
-const GENERIC = /^(BindingRepository|Repository)$/;
-const STATIC = /\.newInstance$/;
+const GENERIC = /^(BindingRepository|Repository|ModuleFactory)$/;
+const STATIC = /\.(newInstance|decode)$/;
 
 /** A module that compiles only if the name exists. Types and protected members leave no trace at run time. */
 function proofOf(name: string) {
-  if (/^[A-Z_]+$/.test(name)) return `export const code: import('hotberth').ErrorCode = '${name}';`;
+  if (/^[A-Z_]+$/.test(name) && name !== 'STOCK_MODULES')
+    return `export const code: import('hotberth').ErrorCode = '${name}';`;
   const [owner, member] = name.split('.');
   const imported = `import type { ${owner} } from './all.js';`;
   if (member === undefined) return imported;
@@ -25,9 +26,11 @@ test('every original has a counterpart, or a reason why not', () => {
 
 test('every name on our side exists, and the check would notice one that does not', async ({ sandbox }) => {
   const missing = ['NO_SUCH_CODE', 'NoSuchClass', 'Request.noSuchMethod'];
-  const all = ['', '/http', '/testing'].map((entry) => `export * from 'hotberth${entry}';`);
+  const all = ['', '/http', '/testing', '/store', '/executive', '/isolate'].map(
+    (entry) => `export * from 'hotberth${entry}';`,
+  );
   const { output } = await compile(sandbox, {
-    'all.ts': [...all, "export type { Reply } from 'hotberth';"].join('\n'),
+    'all.ts': all.join('\n'),
     ...Object.fromEntries([...names, ...missing].map((name) => [`${name}.ts`, proofOf(name)])),
   });
   const refused = [...output.matchAll(/^(\S+)\.ts\(/gm)].map(([, name]) => name);
