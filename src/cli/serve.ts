@@ -40,6 +40,10 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
     config,
     expectsDeploy: specs.length > 0,
     echo: echoTo(terminal),
+  }).catch((error: unknown) => {
+    // A handle that a module left open must not keep alive a host that failed to start.
+    setTimeout(() => process.exit(1), FLUSH_GRACE).unref();
+    throw error;
   });
   const say = (message: string): void => sayOn(terminal, message);
 
