@@ -1,4 +1,4 @@
-import { existsSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { readManifest } from '../../src/application/manifest/read-manifest.ts';
@@ -64,6 +64,16 @@ describe('the start script', () => {
     const script = 'node --no-warnings dist/server.js';
     expect((await started(script, { hotberth: { entry: 'dist/server.js' } })).nodeOptions).toEqual(['--no-warnings']);
     expect((await started(script, { hotberth: { entry: 'index.js' } })).nodeOptions).toEqual([]);
+  });
+
+  it("runs Next.js through its package's command, and NestJS from its build", async () => {
+    const app = (start: string) => appWith({ scripts: { start } }, ['node_modules/next/cli.js', 'dist/main.js']);
+    const next = app('next build && next start -p $PORT --keepAliveTimeout 9');
+    await expect(readManifest(next)).rejects.toMatchObject({ code: 'DEPENDENCIES_NOT_INSTALLED' });
+    writeFileSync(join(next, 'node_modules/next/package.json'), '{"bin":{"next":"./cli.js"}}');
+    const args = ['start', '--keepAliveTimeout', '9'];
+    expect(await readManifest(next)).toMatchObject({ entry: 'node_modules/next/cli.js', args });
+    expect(await readManifest(app('nest start --watch -b swc'))).toMatchObject({ entry: 'dist/main.js', args: [] });
   });
 
   it('says to build first when its file is missing', async () => {
