@@ -1,7 +1,8 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 
-const FOLDER = new URL('../../../console/', import.meta.url);
+/** What is written by hand, and what the build makes of src/console. */
+const FOLDERS = ['console/', 'dist/console/'].map((path) => new URL(`../../../${path}`, import.meta.url));
 
 const TYPES: Record<string, string> = {
   '.html': 'text/html; charset=utf-8',
@@ -18,11 +19,13 @@ export interface ConsoleFile {
 /** The console's files by URL path. They are read once, so no request's path ever reaches the file system. */
 export async function readConsoleFiles(): Promise<ReadonlyMap<string, ConsoleFile>> {
   const files = new Map<string, ConsoleFile>();
-  // The API must work in an installation that was stripped of the console.
-  for (const name of await readdir(FOLDER, { recursive: true }).catch(() => [])) {
-    const type = TYPES[extname(name)];
-    if (type)
-      files.set(name === 'index.html' ? '/' : `/${name}`, { type, body: await readFile(new URL(name, FOLDER)) });
+  for (const folder of FOLDERS) {
+    // The API must work in an installation that was stripped of the console.
+    for (const name of await readdir(folder, { recursive: true }).catch(() => [])) {
+      const type = TYPES[extname(name)];
+      if (type)
+        files.set(name === 'index.html' ? '/' : `/${name}`, { type, body: await readFile(new URL(name, folder)) });
+    }
   }
   return files;
 }

@@ -1,0 +1,52 @@
+import type { AppStatus } from '../../host/api.ts';
+import { button, pauseOrResume, rollBack } from '../changes.ts';
+import { type Child, html } from '../dom.ts';
+import { errorRate, number, plural, since, version } from '../format.ts';
+import type { Snapshot } from '../session.ts';
+import { sum } from '../traffic.ts';
+import { currentRate, sparkline } from './charts.ts';
+import { type Column, detail, empty, stateOf, table } from './parts.ts';
+
+export function apps({ status, traffic }: Snapshot): Child[] {
+  if (status.apps.length === 0)
+    return [empty('No app is deployed. Run ', html('code', {}, 'hotberth deploy DIR'), '.')];
+  // For an app with a candidate, a rollback is an abort, and is offered as that.
+  const hasCandidate = (app: AppStatus): boolean => status.candidates.some(({ name }) => name === app.name);
+  const columns: Column<AppStatus>[] = [
+    { heading: 'App', kind: 'name', cell: identity },
+    { heading: 'State', kind: 'condition', cell: (app) => [...stateOf(app), detail(life(app))] },
+    {
+      heading: 'Requests/s',
+      kind: 'number',
+      cell: ({ name }) => [
+        sparkline(traffic.intervals(name)),
+        html('span', { class: 'rate' }, currentRate(traffic.intervals(name), 'requests')),
+      ],
+    },
+    { heading: 'Errors', kind: 'number', cell: ({ name }) => [errorRate(sum(traffic.intervals(name)))] },
+    { heading: 'In flight', kind: 'number', cell: ({ inFlight }) => [number(inFlight)] },
+    {
+      heading: 'Actions',
+      kind: 'actions',
+      cell: (app) => [!hasCandidate(app) && button(rollBack(app)), button(pauseOrResume(app), 'toggle')],
+    },
+  ];
+  return [table('Apps', columns, status.apps)];
+}
+
+function identity(app: AppStatus): Child[] {
+  const patterns = app.bind.map((pattern) => pattern.replace(/^\*:\/\/\*(:\*)?(?=\/)/, ''));
+  const runs = app.isolation === 'inline' ? 'inline' : app.pids.length > 1 ? `${app.pids.length} processes` : 'process';
+  return [
+    html('b', {}, app.name),
+    ' ',
+    html('span', { class: 'version' }, version(app)),
+    detail([...patterns, runs].join(' · ')),
+  ];
+}
+
+function life({ startedAt, restarts }: AppStatus): string {
+  return [startedAt && `up ${since(startedAt)}`, restarts > 0 && plural(restarts, 'restart')]
+    .filter(Boolean)
+    .join(' · ');
+}

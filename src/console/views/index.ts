@@ -1,0 +1,20 @@
+import type { Child } from '../dom.ts';
+import type { Snapshot } from '../session.ts';
+import { apps } from './apps.ts';
+import { candidates } from './candidates.ts';
+import { errorChart, requestChart } from './charts.ts';
+import { draining } from './draining.ts';
+import { history } from './history.ts';
+import { host, warnings } from './host.ts';
+
+/** Each view fills the element of index.html that has its name as id, anew for every status. */
+export const VIEWS: Record<string, (snapshot: Snapshot) => Child[]> = {
+  host,
+  warnings,
+  requests: requestChart,
+  errors: errorChart,
+  apps,
+  candidates,
+  draining,
+  history,
+};
