@@ -1,40 +1,47 @@
 import type { IncomingMessage } from 'node:http';
+import { pipeline } from 'node:stream/promises';
 import { codeOf, HotberthError } from '../core/errors.ts';
-import type { ChangeEvent, ErrorBody } from '../host/admin/protocol.ts';
+import { type ChangeEvent, type ErrorBody, UPLOAD_IDLE_TIMEOUT } from '../host/admin/protocol.ts';
 import type { Reporter } from '../host/api.ts';
-import { adminSocketPath, resolveHome } from '../host/home.ts';
 import type { LogRecord } from '../host/logs/log-record.ts';
-import { http } from '../http/builtin.ts';
-import { homeFlag } from './invocation.ts';
+import type { Endpoint } from './endpoint.ts';
 
 /** A host begins every answer at once, however long the work takes. */
 const ANSWER_TIMEOUT = 30_000;
 
+interface Question {
+  route: string;
+  json?: object;
+  bytes?: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  signal?: AbortSignal;
+}
+
 /** Talks to a host's admin API, and turns every way in which that can fail into advice. */
 export class AdminClient {
-  readonly #home: string;
-  readonly #homeFlag: string;
+  readonly endpoint: Endpoint;
 
-  constructor(flag: string | undefined) {
-    this.#home = resolveHome(flag);
-    this.#homeFlag = homeFlag(flag);
+  constructor(endpoint: Endpoint) {
+    this.endpoint = endpoint;
   }
 
-  async read<T>(route: 'status' | 'history'): Promise<T> {
-    for await (const document of this.#ask<T>('GET', route)) return document;
-    throw this.#wentAway();
+  read<T>(route: 'status' | 'history'): Promise<T> {
+    return this.#document({ route });
+  }
+
+  upload<T>(route: 'bundles' | 'blobs', bytes: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<T> {
+    return this.#document({ route, bytes });
   }
 
   /** Ends when the host does, or when `signal` fires. */
   logs(query: URLSearchParams, signal: AbortSignal): AsyncIterable<LogRecord> {
-    return this.#ask('GET', `logs?${query}`, undefined, signal);
+    return this.#ask({ route: `logs?${query}`, signal });
   }
 
   /** Returns only when the host has closed the connection, which after a `stop` means that it has ended. */
-  async change<T>(route: string, body: object, reporter: Reporter): Promise<T> {
+  async change<T>(route: string, json: object, reporter: Reporter): Promise<T> {
     let last: ChangeEvent<T> | undefined;
     try {
-      for await (last of this.#ask<ChangeEvent<T>>('POST', route, JSON.stringify(body))) {
+      for await (last of this.#ask<ChangeEvent<T>>({ route, json })) {
         if (last.type === 'progress' || last.type === 'warning') reporter[last.type](last.message);
       }
     } catch (error) {
@@ -44,9 +51,15 @@ export class AdminClient {
     throw last?.type === 'error' ? toHotberthError(last.error) : this.#wentAway();
   }
 
-  async *#ask<T>(method: string, route: string, body?: string, signal?: AbortSignal): AsyncGenerator<T> {
+  async #document<T>(question: Question): Promise<T> {
+    for await (const document of this.#ask<T>(question)) return document;
+    throw this.#wentAway();
+  }
+
+  async *#ask<T>(question: Question): AsyncGenerator<T> {
     try {
-      const response = await this.#send(method, route, body, signal);
+      const response = await this.#send(question);
+      if (!this.endpoint.isHost(response)) throw this.#notAHost(response.destroy());
       let rest = '';
       for await (const chunk of response.setEncoding('utf8')) {
         const lines = (rest + chunk).split('\n');
@@ -57,66 +70,55 @@ export class AdminClient {
         }
       }
     } catch (error) {
-      if (!signal?.aborted) throw this.#explain(error);
+      if (question.signal?.aborted) return;
+      const isCut = codeOf(error) === 'ECONNRESET' || codeOf(error) === 'EPIPE';
+      throw isCut ? this.#wentAway() : (this.endpoint.explain(error) ?? error);
     }
   }
 
-  #send(method: string, route: string, body?: string, signal?: AbortSignal): Promise<IncomingMessage> {
+  async #send({ route, json, bytes, signal }: Question): Promise<IncomingMessage> {
+    const timeout = bytes ? UPLOAD_IDLE_TIMEOUT : ANSWER_TIMEOUT;
+    const call = await this.endpoint.request({
+      method: json || bytes ? 'POST' : 'GET',
+      path: `/v1/${route}`,
+      headers: json || bytes ? { 'content-type': json ? 'application/json' : 'application/octet-stream' } : {},
+      agent: false,
+      timeout,
+      signal,
+    });
     return new Promise((resolve, reject) => {
-      const socketPath = adminSocketPath(this.#home);
-      const call = http.request({
-        socketPath,
-        method,
-        path: `/v1/${route}`,
-        agent: false,
-        timeout: ANSWER_TIMEOUT,
-        signal,
-      });
       call.on('response', (response) => {
         call.setTimeout(0);
         resolve(response);
       });
-      call.on('timeout', () => call.destroy(this.#silent()));
-      call.on('error', reject).end(body);
+      call.on('timeout', () => call.destroy(this.#silent(timeout))).on('error', reject);
+      if (bytes) pipeline(bytes, call).catch(reject);
+      else call.end(json && JSON.stringify(json));
     });
   }
 
-  #explain(error: unknown): unknown {
-    switch (codeOf(error)) {
-      case 'ENOENT':
-      case 'ENOTDIR':
-      case 'ECONNREFUSED':
-        return new HotberthError(
-          'NO_HOST',
-          `No host is running in ${this.#home}. Start one with "hotberth serve${this.#homeFlag}", ` +
-            'or name the home of a running one with --home.',
-        );
-      case 'EACCES':
-        return new HotberthError(
-          'BAD_HOME',
-          `Only its owner may use the host in ${this.#home}. Run this as that user.`,
-        );
-      case 'ECONNRESET':
-      case 'EPIPE':
-        return this.#wentAway();
-      default:
-        return error;
-    }
+  #notAHost({ statusCode }: IncomingMessage): HotberthError {
+    return new HotberthError(
+      'NO_HOST',
+      `What answers ${this.endpoint.place}, with status ${statusCode}, is not the admin API. ` +
+        'Give the URL of the admin port, and check any proxy in front of it.',
+    );
   }
 
   #wentAway(): HotberthError {
     return new HotberthError(
       'NO_HOST',
       'The host went away before it finished answering. A change is made whole or not at all: ' +
-        `check "hotberth status${this.#homeFlag}", after starting the host again if it has died.`,
+        `check "hotberth status${this.endpoint.flag}", after starting the host again if it has died.` +
+        (this.endpoint.place.startsWith('at http:') ? ' If it runs with --admin-tls, use https://.' : ''),
     );
   }
 
-  #silent(): HotberthError {
+  #silent(timeout: number): HotberthError {
     return new HotberthError(
       'TIMEOUT',
-      `The host in ${this.#home} did not answer in ${ANSWER_TIMEOUT / 1000}s. It may be suspended or overloaded, ` +
-        `and may yet do what was asked: check "hotberth status${this.#homeFlag}".`,
+      `The host ${this.endpoint.place} did not answer in ${timeout / 1000}s. It may be suspended or overloaded, ` +
+        `and may yet do what was asked: check "hotberth status${this.endpoint.flag}".`,
     );
   }
 }

@@ -8,12 +8,15 @@ import { AdminClient } from './client.ts';
 import { makeChange, showLogs, stopHost } from './commands.ts';
 import { type DeployFlags, deploySpecs, withDeployFlags } from './deploy-flags.ts';
 import { nonEmpty, percentage, repeated, usage, wholeNumber } from './flag-values.ts';
+import { endpointFor, RemoteEndpoint } from './remote.ts';
 import { withListenerFlags } from './serve-flags.ts';
 import type { Terminal } from './terminal.ts';
 import { withTrafficFlags } from './traffic-flags.ts';
 import { historyView, statusView } from './views.ts';
 
 const MAX_KEPT_GENERATIONS = 1000;
+
+const LOCAL_COMMANDS = new Set(['serve', 'run', 'dev', 'pack']);
 
 const APP_COMMANDS = [
   ['promote', "make an app's canary or standby its stable release", 'Those deployed with it are promoted too.'],
@@ -39,13 +42,20 @@ export function createProgram(terminal: Terminal): Command {
   const program = new Command('hotberth')
     .description('Deploy Node.js apps into a running host without losing a request.')
     .option('--home <dir>', "the host's folder (default: $HOTBERTH_HOME, else ~/.hotberth)", nonEmpty)
+    .option('--remote <url>', 'use the host at this admin port (default: $HOTBERTH_REMOTE)', nonEmpty)
+    .option('--token-file <file>', 'holds the token for --remote (default: $HOTBERTH_ADMIN_TOKEN)', nonEmpty)
     .option('--json', 'print JSON, errors included')
     .version(terminal.json ? JSON.stringify({ version }) : version, '-V, --version', 'print the version')
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (): void => {} })
     .addHelpText('after', EPILOGUE)
+    .hook('preAction', (root, command) => {
+      const { remote, tokenFile } = root.opts();
+      if (!LOCAL_COMMANDS.has(command.name()) || !(remote || tokenFile)) return;
+      command.error(`"${command.name()}" works on this machine, and takes no --remote or --token-file.`);
+    })
     .exitOverride();
-  const client = (): AdminClient => new AdminClient(program.opts().home);
+  const client = (): AdminClient => new AdminClient(endpointFor(program.opts(), terminal));
   const change = (route: string, body: object): Promise<void> => makeChange(client(), terminal, route, body);
   const appName = (syntax: string, help: string): Argument => new Argument(syntax, help).argParser(usage(checkAppName));
 
@@ -87,7 +97,11 @@ export function createProgram(terminal: Terminal): Command {
     )
     .action(async (folders: string[], flags: DeployFlags & DeployOptions) => {
       const { canary, standby, ifGeneration } = flags;
-      await change('deploy', { apps: await deploySpecs(folders, flags), canary, standby, ifGeneration });
+      const specs = await deploySpecs(folders, flags);
+      const host = client();
+      const isRemote = host.endpoint instanceof RemoteEndpoint;
+      const apps = isRemote ? await (await import('./remote-upload.ts')).uploadApps(host, specs, terminal) : specs;
+      await makeChange(host, terminal, 'deploy', { apps, canary, standby, ifGeneration });
     });
 
   program

@@ -5,11 +5,14 @@ export interface HostApi {
   history(): HistoryEntry[];
   /** `cancelled` ends a download in progress, and nothing later. */
   deploy(
-    apps: readonly DeploySpec[],
+    apps: readonly (DeploySpec | UploadedSpec)[],
     reporter: Reporter,
     options?: DeployOptions,
     cancelled?: AbortSignal,
   ): Promise<ChangeResult>;
+  /** Stores the bundle that the index lists, unless blobs of it are missing. */
+  offerBundle(index: Uint8Array): Promise<Offer>;
+  addBlob(name: string, content: AsyncIterable<Uint8Array>): Promise<void>;
   rollback(target: RollbackTarget, reporter: Reporter): Promise<ChangeResult>;
   promote(name: string, reporter: Reporter): Promise<ChangeResult>;
   abort(name: string, reporter: Reporter): Promise<ChangeResult>;
@@ -40,6 +43,17 @@ export interface DeploySpec {
   unsetEnv?: string[];
   isolation?: Isolation;
   instances?: number;
+}
+
+/** An app whose bundle has been uploaded. */
+export interface UploadedSpec extends Omit<DeploySpec, 'source' | 'sha256'> {
+  bundle: string;
+  name: string;
+}
+
+export interface Offer {
+  /** The blobs to send before offering the bundle again. With none, the bundle is stored. */
+  missing: string[];
 }
 
 export interface DeployOptions {

@@ -7,9 +7,11 @@ import type {
   DeploySpec,
   HistoryEntry,
   HostApi,
+  Offer,
   Reporter,
   RollbackTarget,
   Status,
+  UploadedSpec,
 } from './api.ts';
 import type { Changes, HostParts } from './changes.ts';
 import { checkLineup } from './generations/checks.ts';
@@ -25,6 +27,7 @@ import {
 } from './generations/plans.ts';
 import { nameOf, type ReleaseRecord } from './generations/records.ts';
 import { type LocalSpec, withSources } from './generations/sources.ts';
+import { locateUploads } from './generations/uploaded.ts';
 import type { Release } from './releases/release.ts';
 import { appStatus, candidateStatus, drainingStatus, historyEntry } from './status.ts';
 
@@ -60,7 +63,7 @@ export class Controller implements HostApi {
 
   /** Fetches outside the queue: a slow download must not hold up a rollback. */
   deploy(
-    specs: readonly DeploySpec[],
+    specs: readonly (DeploySpec | UploadedSpec)[],
     reporter: Reporter,
     options?: DeployOptions,
     cancelled?: AbortSignal,
@@ -70,7 +73,7 @@ export class Controller implements HostApi {
   }
 
   #deploy(
-    specs: readonly LocalSpec[],
+    specs: readonly (LocalSpec | UploadedSpec)[],
     reporter: Reporter,
     { canary, standby, ifGeneration }: DeployOptions = {},
   ): Promise<ChangeResult> {
@@ -84,7 +87,8 @@ export class Controller implements HostApi {
           `The active generation is ${generation}, not ${ifGeneration}. See what has changed with "hotberth history".`,
         );
       }
-      const arrivals = await readArrivals(records, specs, generations.nextNumber, reporter);
+      const located = await locateUploads(specs, generations.nextNumber, context.executive.get(Installer.key));
+      const arrivals = await readArrivals(records, located, generations.nextNumber, reporter);
       checkLineup(
         planDeploy(
           records,
@@ -107,6 +111,17 @@ export class Controller implements HostApi {
         plan.concerns,
       );
     });
+  }
+
+  async offerBundle(index: Uint8Array): Promise<Offer> {
+    const installer = this.#parts.context.executive.get(Installer.key);
+    const missing = await installer.missingBlobs(index);
+    if (missing.length === 0) await installer.addBundle(index);
+    return { missing };
+  }
+
+  addBlob(name: string, content: AsyncIterable<Uint8Array>): Promise<void> {
+    return this.#parts.context.executive.get(Installer.key).addBlob(name, content);
   }
 
   rollback(target: RollbackTarget, reporter: Reporter): Promise<ChangeResult> {

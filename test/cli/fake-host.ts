@@ -58,6 +58,8 @@ export async function fakeHost(home = folderWith()) {
       { generation: 2, time, action: 'deploy', summary: RESULT.summary, active: true, apps: [release], candidates: [] },
     ]),
     deploy: vi.fn<HostApi['deploy']>(async () => RESULT),
+    offerBundle: vi.fn<HostApi['offerBundle']>(async () => ({ missing: [] })),
+    addBlob: vi.fn<HostApi['addBlob']>(async () => {}),
     rollback: vi.fn<HostApi['rollback']>(async () => RESULT),
     promote: vi.fn<HostApi['promote']>(async () => RESULT),
     abort: vi.fn<HostApi['abort']>(async () => RESULT),

@@ -10,7 +10,7 @@ import { Certificates } from '../../http/server/certificates.ts';
 import { CertificateFiles, type KeyFiles } from '../listeners/certificate-files.ts';
 import { type ConsoleFile, readConsoleFiles } from './console-files.ts';
 import { Guard } from './guard.ts';
-import { isLoopback, MAX_CONNECTIONS } from './protocol.ts';
+import { ADMIN_HEADER, isLoopback, MAX_CONNECTIONS } from './protocol.ts';
 import { sendError } from './replies.ts';
 import { ROUTES } from './routes.ts';
 import { MAX_STRANGERS, Strangers } from './strangers.ts';
@@ -24,6 +24,7 @@ const HEADERS = Object.entries({
   'cross-origin-resource-policy': 'same-origin',
   'cache-control': 'no-store',
   connection: 'close',
+  [ADMIN_HEADER]: 'v1',
 });
 
 export interface AdminPortOptions {

@@ -3,6 +3,10 @@ import { type ErrorCode, HotberthError, toError } from '../../core/errors.ts';
 /** On the socket, and again on the port. */
 export const MAX_CONNECTIONS = 256;
 export const MAX_BODY_BYTES = 4 * 1024 * 1024;
+/** How long an upload may stand still, the wait for the host's disk included. */
+export const UPLOAD_IDLE_TIMEOUT = 120_000;
+/** On every answer of the admin port. An app on a port given by mistake may answer 200 to anything. */
+export const ADMIN_HEADER = 'hotberth-admin';
 export const DEFAULT_LOG_LINES = 100;
 export const MAX_LOG_LINES = 100_000;
 

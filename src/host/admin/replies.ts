@@ -9,11 +9,15 @@ export const MAX_UNREAD_BYTES = 1024 * 1024;
 
 const STATUSES: Partial<Record<ErrorCode, number>> = {
   BAD_REQUEST: 400,
+  BAD_SOURCE: 400,
+  STORE_TOO_NEW: 400,
   BAD_TOKEN: 401,
   FOREIGN_REQUEST: 403,
   APP_NOT_FOUND: 404,
   BODY_TOO_LARGE: 413,
+  LIMIT_EXCEEDED: 413,
   HOST_STOPPING: 503,
+  DISK_FULL: 507,
 };
 
 export function sendJson(response: ServerResponse, status: number, body: unknown): void {

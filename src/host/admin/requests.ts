@@ -4,7 +4,7 @@ import { checkAppName } from '../../application/manifest/app-name.ts';
 import { parseBinding } from '../../application/manifest/binding.ts';
 import { checkEnv, checkEnvName } from '../../application/manifest/env.ts';
 import { inContext } from '../../application/manifest/in-context.ts';
-import { parseJson } from '../../application/manifest/json.ts';
+import { isRecord, parseJson } from '../../application/manifest/json.ts';
 import { ISOLATIONS, MAX_INSTANCES } from '../../application/manifest/manifest.ts';
 import {
   expected,
@@ -20,8 +20,10 @@ import { decodeText } from '../../application/manifest/text.ts';
 import { HotberthError } from '../../core/errors.ts';
 import { isUrl } from '../../executive/download/address.ts';
 import { parseSha256 } from '../../executive/download/descriptor.ts';
-import type { DeployOptions, DeploySpec, RollbackTarget } from '../api.ts';
+import type { DeployOptions, DeploySpec, RollbackTarget, UploadedSpec } from '../api.ts';
 import { MAX_BODY_BYTES, MAX_LOG_LINES } from './protocol.ts';
+
+const DIGEST = /^[0-9a-f]{64}$/;
 
 const name = textOf(checkAppName);
 
@@ -31,25 +33,34 @@ const source = textOf((path) => {
   return path;
 });
 
-const specs = listOf<DeploySpec>(
-  objectOf(
-    {
-      source,
-      sha256: textOf(parseSha256),
-      name,
-      bind: listOf(textOf(parseBinding)),
-      env: { schema: { type: 'object' }, read: checkEnv },
-      unsetEnv: listOf(textOf(checkEnvName)),
-      isolation: oneOf(ISOLATIONS),
-      instances: integer(1, MAX_INSTANCES),
-    },
-    ['source'],
-  ),
-);
+const bundle = textOf((digest) => {
+  if (!DIGEST.test(digest)) throw expected('the digest of an uploaded bundle: a SHA-256 in hex');
+  return digest;
+}, DIGEST);
 
-const apps: Shape<DeploySpec[]> = {
+const appFlags = {
+  name,
+  bind: listOf(textOf(parseBinding)),
+  env: { schema: { type: 'object', additionalProperties: { type: 'string' } }, read: checkEnv },
+  unsetEnv: listOf(textOf(checkEnvName)),
+  isolation: oneOf(ISOLATIONS),
+  instances: integer(1, MAX_INSTANCES),
+};
+const sourced = objectOf({ source, sha256: textOf(parseSha256), ...appFlags }, ['source']);
+const uploaded = objectOf({ bundle, ...appFlags }, ['bundle', 'name']);
+
+const specs = listOf<DeploySpec | UploadedSpec>({
+  schema: { oneOf: [sourced.schema, uploaded.schema] },
+  read(value: unknown): DeploySpec | UploadedSpec {
+    if (!isRecord(value) || !('bundle' in value)) return sourced.read(value);
+    if ('source' in value) throw expected('"source" or "bundle", not both');
+    return uploaded.read(value);
+  },
+});
+
+const apps: Shape<(DeploySpec | UploadedSpec)[]> = {
   schema: { ...specs.schema, minItems: 1 },
-  read(value: unknown): DeploySpec[] {
+  read(value: unknown): (DeploySpec | UploadedSpec)[] {
     const list = specs.read(value);
     if (list.length === 0) throw expected('at least one app');
     return list;
@@ -64,7 +75,7 @@ const canary: Shape<number> = {
   },
 };
 
-export const DEPLOY: Shape<{ apps: DeploySpec[] } & DeployOptions> = objectOf(
+export const DEPLOY: Shape<{ apps: (DeploySpec | UploadedSpec)[] } & DeployOptions> = objectOf(
   { apps, canary, standby: flag, ifGeneration: integer(0, Number.MAX_SAFE_INTEGER) },
   ['apps'],
 );
@@ -78,20 +89,22 @@ export const LOGS: Shape<{ app?: string; lines?: number; follow?: boolean }> = o
 
 /** An empty body counts as an empty object. */
 export async function readBody<T>(request: IncomingMessage, shape: Shape<T>): Promise<T> {
+  const bytes = await readBytes(request, MAX_BODY_BYTES, 'Send fewer apps or variables.');
+  return inContext('BAD_REQUEST', 'Bad request', () => shape.read(parseJson(decodeText(bytes) || '{}')));
+}
+
+export async function readBytes(request: IncomingMessage, limit: number, remedy: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
   // Destroying the request would take the refusal down with it.
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
     size += chunk.length;
-    if (size > MAX_BODY_BYTES) {
-      const limit = `${MAX_BODY_BYTES / 2 ** 20} MiB`;
-      throw new HotberthError('BODY_TOO_LARGE', `The request is larger than ${limit}. Send fewer apps or variables.`);
+    if (size > limit) {
+      throw new HotberthError('BODY_TOO_LARGE', `The request is larger than ${limit / 2 ** 20} MiB. ${remedy}`);
     }
     chunks.push(chunk);
   }
-  return inContext('BAD_REQUEST', 'Bad request', () =>
-    shape.read(parseJson(decodeText(Buffer.concat(chunks)) || '{}')),
-  );
+  return Buffer.concat(chunks);
 }
 
 export function readQuery<T>(query: URLSearchParams, shape: Shape<T>): T {

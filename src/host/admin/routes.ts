@@ -7,6 +7,7 @@ import { sendLogs } from './log-stream.ts';
 import { DEFAULT_LOG_LINES } from './protocol.ts';
 import { sendChange, sendJson } from './replies.ts';
 import { DEPLOY, LOGS, ONE_APP, ROLLBACK, readBody, readQuery } from './requests.ts';
+import { receiveBlobs, receiveIndex } from './uploads.ts';
 
 export interface Call {
   request: IncomingMessage;
@@ -35,6 +36,8 @@ export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
     '/v1/deploy',
     change(DEPLOY, (api, { apps, ...options }, reporter, left) => api.deploy(apps, reporter, options, left)),
   ],
+  ['/v1/bundles', upload(receiveIndex)],
+  ['/v1/blobs', upload(receiveBlobs)],
   ['/v1/rollback', change(ROLLBACK, (api, target, reporter) => api.rollback(target, reporter))],
   ['/v1/promote', change(ONE_APP, (api, { name }, reporter) => api.promote(name, reporter))],
   ['/v1/abort', change(ONE_APP, (api, { name }, reporter) => api.abort(name, reporter))],
@@ -47,6 +50,14 @@ export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
 
 function document(read: (api: HostApi) => unknown): Route {
   return { method: 'GET', answer: ({ response, api }: Call): void => sendJson(response, 200, read(api)) };
+}
+
+function upload(receive: (request: IncomingMessage, api: HostApi) => Promise<object>): Route {
+  return {
+    method: 'POST',
+    answer: async ({ request, response, api }: Call): Promise<void> =>
+      sendJson(response, 200, await receive(request, api)),
+  };
 }
 
 function change<T>(

@@ -40,7 +40,7 @@ export async function readArrivals(
       );
     }
     const release = {
-      bundle: '',
+      bundle: spec.bundle ?? '',
       manifest,
       flags: mergeFlags(running.get(name)?.flags, spec),
       since: generation,
@@ -64,6 +64,7 @@ export async function storeArrival(
   installer: Installer,
   reporter: Reporter,
 ): Promise<ReleaseRecord> {
+  if (release.bundle !== '') return release;
   reporter.progress(`Reading ${titleOf(release)}`);
   const onProgress = (message: string): void => reporter.progress(message);
   const storing = archive?.packed

@@ -9,11 +9,13 @@ import { Archives, sniff, type Unpacked } from '../../executive/archive/archives
 import { isUrl, parseAddress, shown } from '../../executive/download/address.ts';
 import type { DownloadDescriptor } from '../../executive/download/descriptor.ts';
 import { Downloader } from '../../executive/download/downloader.ts';
-import type { DeploySpec, Reporter } from '../api.ts';
+import type { DeploySpec, Reporter, UploadedSpec } from '../api.ts';
 
 /** A spec whose `source` is a folder by now. */
 export interface LocalSpec extends DeploySpec {
   archive?: Unpacked & { label: string };
+  /** The folder is a tree of this uploaded bundle, and needs no snapshot. */
+  bundle?: string;
 }
 
 interface Fetching {
@@ -32,11 +34,11 @@ interface Fetched {
 
 /** Downloads and unpacks what is not a folder, and keeps it while `work` runs. Folders alone do not wait their turn. */
 export async function withSources<T>(
-  specs: readonly DeploySpec[],
+  specs: readonly (DeploySpec | UploadedSpec)[],
   fetching: Fetching,
-  work: (specs: readonly LocalSpec[]) => Promise<T>,
+  work: (specs: readonly (LocalSpec | UploadedSpec)[]) => Promise<T>,
 ): Promise<T> {
-  const wanted = specs.filter(isArchive);
+  const wanted = specs.filter((spec) => 'source' in spec).filter(isArchive);
   if (wanted.length === 0) return work(specs);
   fetching.stopping.throwIfAborted();
   return fetching.modules
@@ -45,12 +47,10 @@ export async function withSources<T>(
       const fetched = new Map<DeploySpec, Fetched>();
       for (const spec of wanted)
         fetched.set(spec, await fetchArchive(spec, join(workspace, `${fetched.size}.download`), fetching));
-      const local: LocalSpec[] = [];
-      for (const spec of specs) {
-        const archive = fetched.get(spec);
-        local.push(archive ? await unpack(spec, archive, join(workspace, `${local.length}.files`), fetching) : spec);
-      }
-      return work(local);
+      const unpacked = new Map<object, LocalSpec>();
+      for (const [spec, archive] of fetched)
+        unpacked.set(spec, await unpack(spec, archive, join(workspace, `${unpacked.size}.files`), fetching));
+      return work(specs.map((spec) => unpacked.get(spec) ?? spec));
     })
     .catch((error) => {
       // A stopping host clears the workspace, so a step that was cut may blame the disk.

@@ -1,0 +1,55 @@
+import type { ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
+import { codeOf, HotberthError } from '../core/errors.ts';
+import { adminSocketPath, resolveHome } from '../host/home.ts';
+import { http } from '../http/builtin.ts';
+import { homeFlag } from './invocation.ts';
+
+/** One way to reach a host. */
+export interface Endpoint {
+  /** Follows "the host" in a sentence. */
+  readonly place: string;
+  /** What aims another command at the same host, with a space in front. */
+  readonly flag: string;
+  request(options: RequestOptions & { path: string }): Promise<ClientRequest>;
+  /** Whether the answer is the admin API's, and not an app's or a proxy's. */
+  isHost(response: IncomingMessage): boolean;
+  /** Advice, if the error says that the host cannot be reached in this way. */
+  explain(error: unknown): HotberthError | null;
+}
+
+export class SocketEndpoint implements Endpoint {
+  readonly place: string;
+  readonly flag: string;
+  readonly #home: string;
+
+  constructor(home: string | undefined) {
+    this.#home = resolveHome(home);
+    this.place = `in ${this.#home}`;
+    this.flag = homeFlag(home);
+  }
+
+  async request(options: RequestOptions): Promise<ClientRequest> {
+    return http.request({ ...options, socketPath: adminSocketPath(this.#home) });
+  }
+
+  isHost(): boolean {
+    return true;
+  }
+
+  explain(error: unknown): HotberthError | null {
+    switch (codeOf(error)) {
+      case 'ENOENT':
+      case 'ENOTDIR':
+      case 'ECONNREFUSED':
+        return new HotberthError(
+          'NO_HOST',
+          `No host is running ${this.place}. Start one with "hotberth serve${this.flag}", ` +
+            'or name the home of a running one with --home.',
+        );
+      case 'EACCES':
+        return new HotberthError('BAD_HOME', `Only its owner may use the host ${this.place}. Run this as that user.`);
+      default:
+        return null;
+    }
+  }
+}
