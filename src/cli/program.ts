@@ -65,6 +65,13 @@ export function createProgram(terminal: Terminal): Command {
     .description('Run a host in the foreground. It resumes what it served last, then deploys the apps given.')
     .argument('[app...]', 'folders, archives or URLs to deploy at start', repeated(nonEmpty))
     .option('--config <file>', 'modules, settings and grants: a JSON file, or a subclass of Executive', nonEmpty)
+    .addOption(
+      new Option('--log-format <format>', 'of its output (default: pretty on a terminal, else json)').choices([
+        'pretty',
+        'json',
+      ]),
+    )
+    .option('--access-log', "log each request to logs/@access.v1.jsonl in the host's home")
     .option('--keep <count>', 'generations to keep for rollback (default: 10)', wholeNumber(1, MAX_KEPT_GENERATIONS));
   withDeployFlags(withAdminFlags(withTrafficFlags(withListenerFlags(serve)))).action(async (folders: string[]) => {
     await (await import('./serve.ts')).serve(terminal, folders, serve.optsWithGlobals());

@@ -22,6 +22,8 @@ export interface ServeFlags extends TrafficFlags, AdminFlags, DeployFlags, Liste
   home?: string;
   keep?: number;
   config?: string;
+  logFormat?: 'pretty' | 'json';
+  accessLog?: boolean;
 }
 
 /** Runs a host in this process, and ends the process with it. */
@@ -39,7 +41,8 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
     keepGenerations,
     config,
     expectsDeploy: specs.length > 0,
-    echo: echoTo(terminal),
+    accessLog: flags.accessLog,
+    echo: echoTo(terminal, terminal.json || (flags.logFormat ?? (process.stdout.isTTY ? 'pretty' : 'json')) === 'json'),
   }).catch((error: unknown) => {
     // A handle that a module left open must not keep alive a host that failed to start.
     setTimeout(() => process.exit(1), FLUSH_GRACE).unref();
@@ -77,7 +80,7 @@ export async function exitWhenFlushed(terminal: Terminal, status: number): Promi
 }
 
 /** Output that nobody reads must not fill the host's memory. */
-export function echoTo(terminal: Terminal): LogListener {
+export function echoTo(terminal: Terminal, asJson: boolean = terminal.json): LogListener {
   let skipped = 0;
   return (record) => {
     if (terminal.backlog > MAX_BACKLOG_BYTES) {
@@ -86,10 +89,10 @@ export function echoTo(terminal: Terminal): LogListener {
     }
     if (skipped > 0) {
       const message = `Skipped ${skipped} lines here, since this output was not being read. See "hotberth logs".`;
-      terminal.log({ time: record.time, app: null, stream: 'host', message });
+      terminal.log({ time: record.time, app: null, stream: 'host', message }, asJson);
       skipped = 0;
     }
-    terminal.log(record);
+    terminal.log(record, asJson);
   };
 }
 

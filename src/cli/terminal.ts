@@ -36,8 +36,8 @@ export class Terminal implements Reporter {
     this.print(this.json ? harmlessJson(data, 2) : view(data, this.#paint));
   }
 
-  log(record: LogRecord): void {
-    this.print(this.json ? harmlessJson(record) : logView(record, this.#paint));
+  log(record: LogRecord, asJson: boolean = this.json): void {
+    this.print(asJson ? harmlessJson(record) : logView(record, this.#paint));
   }
 
   progress(message: string): void {

@@ -46,13 +46,16 @@ export function statusView({ generation, host, apps, candidates, draining, warni
   const all = [...apps, ...candidates].sort((a, b) => a.name.localeCompare(b.name));
   const notes = [
     ...all.flatMap(({ name, state, reason }) => (reason ? [`${name} (${state}): ${harmless(reason)}`] : [])),
-    ...draining.flatMap((old) =>
-      old.apps.map(
+    ...draining.flatMap((old) => [
+      ...old.apps.map(
         (app) =>
           `Draining ${release(app)} of generation ${old.generation}: ${app.inFlight} in flight, ` +
           `at most ${span(Date.parse(app.deadline) - Date.now())} more.`,
       ),
-    ),
+      ...old.requests.map(({ method, path, app, age }) =>
+        harmlessLine(`  held by ${method} ${path} to ${app}, for ${span(age)}`),
+      ),
+    ]),
     ...warnings.map((warning) => `${paint('yellow', 'Warning:')} ${harmless(warning)}`),
   ];
   return [

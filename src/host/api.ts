@@ -1,5 +1,6 @@
 /** What can be asked of a host, and the shapes of its answers. The admin API carries these as JSON. */
 export interface HostApi {
+  readonly observer: Observer;
   status(): Status;
   /** Newest first. */
   history(): HistoryEntry[];
@@ -136,6 +137,17 @@ export interface CandidateStatus extends AppStatus {
 export interface DrainingStatus {
   generation: number;
   apps: (ReleaseSummary & { pids: number[]; inFlight: number; deadline: string })[];
+  /** The oldest requests that hold it, oldest first. They may be to an app that the deploy did not change. */
+  requests: HoldingRequest[];
+}
+
+export interface HoldingRequest {
+  app: string;
+  method: string;
+  /** Without the query, which may hold a secret. */
+  path: string;
+  /** In milliseconds. */
+  age: number;
 }
 
 export interface HistoryEntry {
@@ -147,3 +159,34 @@ export interface HistoryEntry {
   apps: ReleaseSummary[];
   candidates: (ReleaseSummary & { share: number })[];
 }
+
+/** What probes and scrapers read. */
+export interface Observer {
+  health(): Health;
+  /** In Prometheus's text format. */
+  metrics(): string;
+  /** The last whole minute; null during the first. */
+  readonly snapshot: Snapshot | null;
+  /** Why the last change failed; null once another has succeeded. */
+  readonly lastFailure: string | null;
+}
+
+export interface Health {
+  /** A host is `down` only after it has been `up`. */
+  code: 'initializing' | 'up' | 'down';
+  /** Why it is not up. */
+  reasons: string[];
+}
+
+export interface Snapshot {
+  /** Milliseconds since the epoch. */
+  from: number;
+  to: number;
+  readings: Reading[];
+}
+
+export type Reading = Record<'count' | 'sum' | 'min' | 'max' | 'last', number> & {
+  name: string;
+  dimensions: Readonly<Record<string, string | number>>;
+  isCounter: boolean;
+};

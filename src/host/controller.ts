@@ -7,6 +7,7 @@ import type {
   DeploySpec,
   HistoryEntry,
   HostApi,
+  Observer,
   Offer,
   Reporter,
   RollbackTarget,
@@ -33,11 +34,13 @@ import { appStatus, candidateStatus, drainingStatus, historyEntry } from './stat
 
 /** The host's commands. */
 export class Controller implements HostApi {
+  readonly observer: Observer;
   readonly #parts: HostParts;
   readonly #changes: Changes;
   readonly #host: Status['host'];
 
-  constructor(parts: HostParts, changes: Changes, host: Status['host']) {
+  constructor(parts: HostParts, changes: Changes, host: Status['host'], observer: Observer) {
+    this.observer = observer;
     this.#parts = parts;
     this.#changes = changes;
     this.#host = host;

@@ -5,6 +5,7 @@ import type { Injector } from '../application/injector.ts';
 import { CurrentContainer } from '../core/container/container.ts';
 import { HotberthError } from '../core/errors.ts';
 import { Key } from '../core/key.ts';
+import { Metric } from '../core/metric.ts';
 import { onFault } from '../core/report.ts';
 import { Timer } from '../core/timer.ts';
 import { Events } from '../executive/events/events.ts';
@@ -12,14 +13,18 @@ import { Installer } from '../executive/installer/installer.ts';
 import { StoreKey } from '../executive/store-module.ts';
 import type { AdminPort, AdminPortOptions } from './admin/admin-port.ts';
 import { AdminServer } from './admin/server.ts';
-import { Changes } from './changes.ts';
+import { Changes, type HostParts } from './changes.ts';
 import { createExecutive } from './configure.ts';
 import { Controller } from './controller.ts';
 import { GenerationStore } from './generations/generation-store.ts';
 import { adminSocketPath, prepareHome } from './home.ts';
 import { type ListenerOptions, Listeners } from './listeners/listeners.ts';
 import { notifySystemd } from './listeners/systemd.ts';
+import { AccessLog } from './logs/access-log.ts';
 import { LogBook, type LogListener } from './logs/log-book.ts';
+import { Observatory } from './observability/observatory.ts';
+import { Registry } from './observability/registry.ts';
+import { findTracer } from './observability/tracing.ts';
 import { Janitor } from './releases/janitor.ts';
 import { Switchboard } from './switchboard.ts';
 import { DEFAULT_MAX_PENDING } from './traffic/overload.ts';
@@ -40,6 +45,7 @@ export interface HostOptions {
   startsEmpty?: boolean;
   /** A deploy follows at once. */
   expectsDeploy?: boolean;
+  accessLog?: boolean | undefined;
   /** Hears every log line. */
   echo?: LogListener;
   /** Called when an administrator asks the host to stop. */
@@ -65,6 +71,8 @@ export class Host implements Application {
     null;
   #drained: Promise<void> = Promise.resolve();
   #resumed: Promise<void> = Promise.resolve();
+  #isResuming = true;
+  #isStopping = false;
 
   constructor(injector: Injector) {
     this.#injector = injector;
@@ -98,13 +106,16 @@ export class Host implements Application {
     for (const type of ['paused', 'resumed'] as const)
       executive.get(Events.key).on(type, ({ app }) => log(`${app} is ${type}`));
 
+    const tracer = await findTracer(log);
     const generations = new GenerationStore(executive.get(StoreKey));
     await generations.load();
     const janitor = new Janitor(executive.get(Installer.key), generations, logs, keepGenerations);
     for (const warning of janitor.warnings) log(warning);
 
     const current = this.#injector.get(CurrentContainer);
-    const listeners = new Listeners(current, this.#options.listeners, timer, log);
+    const access = this.#options.accessLog ? new AccessLog(join(home, 'logs')) : null;
+    this.#undo.push(() => access?.close());
+    const listeners = new Listeners(current, { ...this.#options.listeners, onServed: access?.write }, timer, log);
     this.#undo.push(() => listeners.release());
     await listeners.start();
     const { servers } = listeners;
@@ -114,7 +125,8 @@ export class Host implements Application {
 
     const { maxPending = DEFAULT_MAX_PENDING, rateLimit, startsEmpty } = this.#options;
     const throttle = rateLimit === undefined ? null : new Throttle(rateLimit, timer);
-    const context = { maxPending, executive, current, logs, port };
+    const metric = this.#injector.get(Metric);
+    const context = { metric, tracer, maxPending, executive, current, logs, port };
     const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context, throttle);
     const parts = { context, switchboard, generations, janitor };
     const changes = new Changes(parts);
@@ -127,11 +139,13 @@ export class Host implements Application {
       adminUrl,
       startedAt: new Date(timer.now()).toISOString(),
     };
-    const controller = new Controller(parts, changes, about);
+    const controller = new Controller(parts, changes, about, this.#observe(parts));
     this.#running = { listeners, changes, controller, log };
     const stored = startsEmpty ? undefined : generations.all[0];
     if (stored) log(`Resuming generation ${stored.number}`);
-    this.#resumed = changes.resume(stored, this.#options.expectsDeploy === true);
+    this.#resumed = changes.resume(stored, this.#options.expectsDeploy === true).finally(() => {
+      this.#isResuming = false;
+    });
     try {
       this.#admin = await AdminServer.listen({
         socketPath: adminSocketPath(home),
@@ -148,6 +162,7 @@ export class Host implements Application {
 
   async stop(): Promise<void> {
     if (this.#running === null) return;
+    this.#isStopping = true;
     const { listeners, changes, controller, log } = this.#running;
     const inFlight = controller.status().apps.reduce((sum, app) => sum + app.inFlight, 0);
     log(
@@ -180,5 +195,15 @@ export class Host implements Application {
     const port = new (await import('./admin/admin-port.ts')).AdminPort(this.#options.adminPort, this.#timer, log);
     this.#undo.push(() => port.close());
     return port;
+  }
+
+  #observe({ context: { metric, executive }, switchboard }: HostParts): Observatory {
+    const observatory = new Observatory(this.#injector.get(Registry.key), metric, executive, switchboard);
+    const { readiness } = observatory;
+    this.#undo.push(() => observatory.close());
+    readiness.add(() => (this.#isResuming ? 'resuming' : null));
+    readiness.add(() => (this.#options.expectsDeploy && switchboard.generation === 0 ? 'deploying' : null));
+    readiness.add(() => (this.#isStopping ? 'stopping' : null));
+    return observatory;
   }
 }

@@ -1,8 +1,11 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import type { Binder } from '../application/injector.ts';
 import { runApplication } from '../application/run-application.ts';
+import { MetricConsumer } from '../core/metric.ts';
 import type { HostApi } from './api.ts';
 import { Host, HostOptions } from './host.ts';
 import { notifySystemd } from './listeners/systemd.ts';
+import { Registry } from './observability/registry.ts';
 
 /** A stored app that is slower than this to start does not hold up the rest of `serve`. */
 const RESUME_PATIENCE = 10_000;
@@ -24,7 +27,7 @@ export async function startHost(options: Omit<HostOptions, 'stop'>): Promise<Run
   process.on('SIGHUP', process.stdout.isTTY ? requestStop : (): void => {});
   const { application, stopped, stop } = await runApplication({
     application: Host,
-    modules: [(binder) => binder.value(HostOptions, { ...options, stop: requestStop })],
+    modules: [(binder) => binder.value(HostOptions, { ...options, stop: requestStop }), measured],
     signal: stopping.signal,
     // Each release has its own drain deadline, and a stream on an unchanged app may rightly last for days.
     staleAfter: Infinity,
@@ -33,4 +36,10 @@ export async function startHost(options: Omit<HostOptions, 'stop'>): Promise<Run
   const { controller, resumed } = application as Host;
   await Promise.race([resumed, stopped, delay(RESUME_PATIENCE, null, { ref: false })]);
   return { api: controller, announceReady: () => notifySystemd('READY=1'), stopped, stop };
+}
+
+function measured(binder: Binder): void {
+  const registry = new Registry();
+  binder.value(Registry.key, registry);
+  binder.value(MetricConsumer, registry);
 }

@@ -1,6 +1,7 @@
 import { UriPattern } from '../core/binding/uri-pattern.ts';
 import type { AppStatus, CandidateStatus, DrainingStatus, HistoryEntry } from './api.ts';
 import { type Candidate, type GenerationRecord, summarise } from './generations/records.ts';
+import { holdersOf } from './observability/holders.ts';
 import type { Release } from './releases/release.ts';
 
 export function appStatus({ record, settings, condition, tally }: Release, hostUrl: string): AppStatus {
@@ -27,10 +28,11 @@ export function drainingStatus(
   releases: readonly Release[],
   active: { generation: number; active: Release[] },
 ): DrainingStatus[] {
-  const byGeneration = new Map<number, DrainingStatus['apps']>();
+  const byGeneration = new Map<number, { apps: DrainingStatus['apps']; draining: Release[] }>();
   const add = (generation: number, release: Release, pids: number[], inFlight: number, deadline: number): void => {
     const app = { ...summarise(release.record), pids, inFlight, deadline: new Date(deadline).toISOString() };
-    byGeneration.set(generation, [...(byGeneration.get(generation) ?? []), app]);
+    const { apps = [], draining = [] } = byGeneration.get(generation) ?? {};
+    byGeneration.set(generation, { apps: [...apps, app], draining: [...draining, release] });
   };
   const serving = new Set(active.active);
   for (const release of releases) {
@@ -43,7 +45,7 @@ export function drainingStatus(
     }
   }
   return [...byGeneration]
-    .map(([generation, apps]) => ({ generation, apps }))
+    .map(([generation, { apps, draining }]) => ({ generation, apps, requests: holdersOf(draining, releases) }))
     .sort((a, b) => a.generation - b.generation);
 }
 

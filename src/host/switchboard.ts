@@ -7,6 +7,7 @@ import type { ServerProvider } from '../core/provider.ts';
 import { Foreground, type Window } from '../executive/foreground/foreground.ts';
 import { internalHost } from '../link/protocol.ts';
 import { type Lineup, mapLineup, membersOf, NOTHING, type ReleaseRecord } from './generations/records.ts';
+import { Members } from './observability/holders.ts';
 import { Release, type ReleaseContext } from './releases/release.ts';
 import { InternalRoute, StickyRoute } from './traffic/routes.ts';
 import type { Throttle } from './traffic/throttle.ts';
@@ -85,6 +86,7 @@ export class Switchboard {
     builder.serverProviders().install(...this.#servers);
     const selector = this.#throttle?.install(builder, arrangement.selector) ?? arrangement.selector;
     builder.modules().install((binder) => binder.value(BindingSetSelector, selector));
+    builder.modules().install((binder) => binder.value(Members, new WeakSet(membersOf(lineup))));
     for (const [name, releases] of arrangement.sets) {
       const bindings = builder.serverBindings(name);
       for (const release of releases) {

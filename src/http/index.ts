@@ -13,3 +13,4 @@ export { NodeServerHandler } from './node/node-server-handler.ts';
 export type { KeyPair } from './server/certificates.ts';
 export { HttpServer, type HttpServerOptions } from './server/http-server.ts';
 export type { HttpLimits } from './server/limits.ts';
+export type { Served } from './server/served.ts';

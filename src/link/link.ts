@@ -72,6 +72,10 @@ export class Link {
     return this.#inFlight;
   }
 
+  get requests(): Request[] {
+    return [...this.#streams.values()].flatMap((stream) => (stream instanceof CallerStream ? stream.request : []));
+  }
+
   /** How many of them were under way when the link closed. */
   get lost(): number {
     return this.#lost;

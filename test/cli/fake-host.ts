@@ -39,7 +39,9 @@ export const STATUS: Status = {
   },
   apps: [SHOP],
   candidates: [],
-  draining: [{ generation: 1, apps: [{ ...release, version: '1.1.0', pids: [39], inFlight: 1, deadline: time }] }],
+  draining: [
+    { generation: 1, apps: [{ ...release, version: '1.1.0', pids: [39], inFlight: 1, deadline: time }], requests: [] },
+  ],
   warnings: [],
 };
 export const RESULT: ChangeResult = {

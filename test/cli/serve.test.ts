@@ -26,7 +26,7 @@ async function serve(home: string, ...args: string[]) {
 
 it('serve echoes what apps print, and its advice on deploying works as typed', async () => {
   const folder = app(source('one'));
-  const host = await serve(folderWith({}, 'my home'), folder, '--name', 'store');
+  const host = await serve(folderWith({}, 'my home'), folder, '--name', 'store', '--log-format', 'pretty');
   expect(await host.get('/first')).toBe('one');
   await host.printed('store | asked for /first');
   writeFileSync(join(folder, 'index.js'), source('two'));

@@ -70,6 +70,8 @@ export abstract class ApplicationProxy {
   /** False from the moment it is known to be dead, which can be before `ended` resolves. */
   abstract get isAlive(): boolean;
   abstract get inFlight(): number;
+  /** Those that `inFlight` counts. */
+  abstract get requests(): Request[];
 
   abstract handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null;
 

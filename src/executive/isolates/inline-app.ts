@@ -42,6 +42,10 @@ export class InlineApp extends ApplicationProxy {
     void this.ended.then(onFault((message, error) => this.#claim(message, error)));
   }
 
+  get requests(): Request[] {
+    return Array.from(this.#calls, ({ request }) => request);
+  }
+
   get inFlight(): number {
     return this.#calls.size;
   }

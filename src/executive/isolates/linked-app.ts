@@ -57,6 +57,10 @@ export class LinkedApp extends ApplicationProxy {
     return this.#berth.link.isOpen && this.isolate.isAlive;
   }
 
+  get requests(): Request[] {
+    return this.#berth.link.requests;
+  }
+
   get inFlight(): number {
     return this.#berth.link.inFlight;
   }

@@ -57,6 +57,12 @@ export interface AppCondition {
   leaving: { pid: number; inFlight: number; deadline: number }[];
 }
 
+export interface OpenRequest {
+  request: Request;
+  /** It is with a copy that a restart has replaced. */
+  isLeaving: boolean;
+}
+
 /** An app as its callers see it: some instances, kept running, of which the least busy gets each request. */
 export class SupervisedApp extends AbstractRequestHandler {
   readonly spec: AppSpec;
@@ -97,6 +103,13 @@ export class SupervisedApp extends AbstractRequestHandler {
   /** The copies that are up. */
   get copies(): ApplicationProxy[] {
     return this.#instances.flatMap(({ app }) => app ?? []);
+  }
+
+  get requests(): OpenRequest[] {
+    const open = (places: { requests: Request[] }[], isLeaving: boolean): OpenRequest[] =>
+      places.flatMap(({ requests }) => requests.map((request) => ({ request, isLeaving })));
+    const leaving = this.#instances.flatMap((instance) => [...instance.leaving.keys()]);
+    return [...open([this.#waiting, ...this.copies], false), ...open(leaving, true)];
   }
 
   get condition(): AppCondition {

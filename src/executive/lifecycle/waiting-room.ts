@@ -29,6 +29,10 @@ export class WaitingRoom {
     this.#timer = timer;
   }
 
+  get requests(): Request[] {
+    return Array.from(this.#waiters, ({ request }) => request);
+  }
+
   get size(): number {
     return this.#waiters.size;
   }

@@ -3,6 +3,7 @@ import type { Shape } from '../../application/manifest/shape.ts';
 import { HotberthError } from '../../core/errors.ts';
 import type { ChangeResult, HostApi, Reporter } from '../api.ts';
 import type { LogBook } from '../logs/log-book.ts';
+import { MONITORING_ROUTES } from '../observability/monitoring-routes.ts';
 import { sendLogs } from './log-stream.ts';
 import { DEFAULT_LOG_LINES } from './protocol.ts';
 import { sendChange, sendJson } from './replies.ts';
@@ -46,6 +47,7 @@ export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
   ['/v1/restart', change(ONE_APP, (api, { name }, reporter) => api.restart(name, reporter))],
   ['/v1/remove', change(ONE_APP, (api, { name }, reporter) => api.remove(name, reporter))],
   ['/v1/stop', { method: 'POST', answer: (call: Call): void => call.stop() }],
+  ...MONITORING_ROUTES,
 ]);
 
 function document(read: (api: HostApi) => unknown): Route {

@@ -1,7 +1,7 @@
 import type { CurrentContainer } from '../../core/container/container.ts';
 import { HotberthError } from '../../core/errors.ts';
 import type { Timer } from '../../core/timer.ts';
-import { HttpServer } from '../../http/server/http-server.ts';
+import { HttpServer, type HttpServerOptions } from '../../http/server/http-server.ts';
 import type { HttpLimits } from '../../http/server/limits.ts';
 import { CertificateFiles, type KeyFiles } from './certificate-files.ts';
 import { inheritedSockets } from './systemd.ts';
@@ -15,7 +15,7 @@ export interface Address {
   isSecure: boolean;
 }
 
-export interface ListenerOptions extends Partial<HttpLimits> {
+export interface ListenerOptions extends Partial<HttpLimits>, Pick<HttpServerOptions, 'onServed'> {
   /** The first is the one that apps know as `PORT`. Sockets that systemd hands over take their place. */
   addresses: readonly Address[];
   keyFiles?: readonly KeyFiles[];

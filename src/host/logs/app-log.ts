@@ -28,7 +28,7 @@ export class AppLog {
     this.#file = new RotatingFile(path);
   }
 
-  write(record: LogRecord): void {
+  write(record: { time: string }): void {
     const line = `${JSON.stringify(record)}\n`;
     if (this.#queuedBytes + Buffer.byteLength(line) > MAX_QUEUED_BYTES) {
       this.#lose(1, 'they came faster than the disk took them');

@@ -1,18 +1,21 @@
 import { join } from 'node:path';
 import type { CurrentContainer, RequestOrigin } from '../../core/container/container.ts';
 import type { ContentChannel } from '../../core/content/channel.ts';
-
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
+import type { Metric } from '../../core/metric.ts';
 import type { Request } from '../../core/request.ts';
 import { Events } from '../../executive/events/events.ts';
 import type { Executive } from '../../executive/executive.ts';
 import { Installer } from '../../executive/installer/installer.ts';
 import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
-import type { AppCondition, AppSpec, SupervisedApp } from '../../executive/lifecycle/supervised-app.ts';
+import type { AppCondition, AppSpec, OpenRequest, SupervisedApp } from '../../executive/lifecycle/supervised-app.ts';
 import type { AppDescriptor } from '../../link/protocol.ts';
 import type { Reporter } from '../api.ts';
 import { type ReleaseRecord, type Settings, settingsOf, titleOf } from '../generations/records.ts';
 import type { LogBook } from '../logs/log-book.ts';
+import { ReleaseMeter } from '../observability/release-meter.ts';
+import { continueTrace } from '../observability/trace-context.ts';
+import type { Tracer } from '../observability/tracing.ts';
 import { Shedder } from '../traffic/overload.ts';
 import { environmentOf } from './environment.ts';
 import { forwardStripped } from './strip-prefix.ts';
@@ -27,6 +30,8 @@ export interface ReleaseContext {
   readonly current: CurrentContainer;
   readonly logs: LogBook;
   readonly port: number;
+  readonly metric: Metric;
+  readonly tracer: Tracer | null;
   readonly maxPending: number;
 }
 
@@ -44,7 +49,8 @@ export type Phase =
 export class Release extends AbstractRequestHandler {
   readonly record: ReleaseRecord;
   readonly settings: Settings;
-  readonly tally = new Tally();
+  readonly meter: ReleaseMeter;
+  readonly tally: Tally;
   /** Resolves when nothing of it runs any more. */
   readonly stopped: Promise<void>;
 
@@ -67,11 +73,18 @@ export class Release extends AbstractRequestHandler {
     this.stopped = new Promise((resolve) => {
       this.#announceStop = resolve;
     });
+    this.meter = new ReleaseMeter(context.metric, record);
+    this.tally = new Tally(this.meter);
+    void this.stopped.then(() => this.meter.close());
     this.#app = context.executive.get(Lifecycle.key).create(this.#spec());
   }
 
   get phase(): Phase {
     return this.#phase;
+  }
+
+  get requests(): OpenRequest[] {
+    return this.#app.requests;
   }
 
   get condition(): AppCondition {
@@ -111,20 +124,10 @@ export class Release extends AbstractRequestHandler {
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
-    // Before the tally: being sent too much is no fault of a canary's.
-    if (this.tally.pending >= this.#shedder.limit) return this.#shedder.shed(responseHandler);
-    const { timeout, stripPrefix } = this.settings;
-    const app = this.#app;
-    // The answers of a paused app say nothing about its release.
-    const handler = app.isPaused ? responseHandler : this.tally.watch(request, responseHandler);
-    if (timeout !== null) request.timeout = timeout;
-    try {
-      return stripPrefix ? forwardStripped(request, handler, app) : app.handleRequest(request, handler);
-    } catch (error) {
-      // The kernel answers for a handler that throws.
-      this.tally.count(handler, 500);
-      throw error;
-    }
+    const { tracer } = this.#context;
+    if (tracer !== null) return tracer.trace(request, this.record, responseHandler, (to) => this.#admit(request, to));
+    if (!request.isServerRequest) continueTrace(request);
+    return this.#admit(request, responseHandler);
   }
 
   override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
@@ -171,6 +174,25 @@ export class Release extends AbstractRequestHandler {
 
   protected override destroy(): void {
     void this.stop();
+  }
+
+  #admit(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    // Before the tally: being sent too much is no fault of a canary's.
+    const isOverloaded = this.tally.pending >= this.#shedder.limit;
+    if (isOverloaded || this.#app.isPaused) this.meter.refused();
+    if (isOverloaded) return this.#shedder.shed(responseHandler);
+    const { timeout, stripPrefix } = this.settings;
+    const app = this.#app;
+    // The answers of a paused app say nothing about its release.
+    const handler = app.isPaused ? responseHandler : this.tally.watch(request, responseHandler);
+    if (timeout !== null) request.timeout = timeout;
+    try {
+      return stripPrefix ? forwardStripped(request, handler, app) : app.handleRequest(request, handler);
+    } catch (error) {
+      // The kernel answers for a handler that throws.
+      this.tally.count(handler, 500);
+      throw error;
+    }
   }
 
   get #dataDirectory(): string {

@@ -7,6 +7,7 @@ import type { ResourceReference } from '../../core/resource/resource.ts';
 import type { Arrangement } from '../../executive/foreground/foreground.ts';
 import { errorResponse } from '../../http/error-response.ts';
 import { HttpRequest, httpViewOf } from '../../http/http-request.ts';
+import { continueTrace } from '../observability/trace-context.ts';
 import { Release } from '../releases/release.ts';
 import { forwardAs } from '../releases/strip-prefix.ts';
 
@@ -81,6 +82,7 @@ export class InternalRoute extends Route {
 
     // The caller has outlived its generation's drain deadline, so the active generation answers.
     const { method, target } = httpViewOf(request);
+    continueTrace(request);
     using anew = new HttpRequest(this.#current, request.uri, {
       method,
       target,
@@ -111,4 +113,10 @@ export class InternalRoute extends Route {
       `Calls between apps went ${MAX_CALL_DEPTH} deep, to ${name}. Break the loop.`,
     );
   }
+}
+
+/** The release that a request was routed to, if any. */
+export function releaseOf(request: Request): Release | null {
+  const handler = request.bindingMatch?.target;
+  return handler instanceof Route ? handler.target : handler instanceof Release ? handler : null;
 }

@@ -17,6 +17,9 @@ export interface Lender {
    * gives the kernel an empty one when that is done: it is not sent, unless it carries an error.
    */
   lend(): NodeExchange | null;
+
+  /** For a handler that changes the request on its way: from now on, `lend` gives null. */
+  withhold(): void;
 }
 
 /** Whether `server` would itself have made plain request and response objects. */

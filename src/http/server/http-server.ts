@@ -14,6 +14,7 @@ import { createHttp1Server } from './http1/protocol.ts';
 import { Http2Connection } from './http2/session.ts';
 import { checkIntervalOf, type HttpLimits, limitsOf } from './limits.ts';
 import { TrustedProxies } from './proxies.ts';
+import type { Served } from './served.ts';
 import type { ServerContext } from './server-exchange.ts';
 
 export interface HttpServerOptions extends Partial<HttpLimits> {
@@ -29,6 +30,8 @@ export interface HttpServerOptions extends Partial<HttpLimits> {
   trustedProxies?: readonly string[];
   /** Fixed filters, or the key under which each container binds its own. */
   filters?: FilterSource;
+  /** Hears how each request ended, as an access log needs to. It must not throw. */
+  onServed?: ((served: Served) => void) | undefined;
 }
 
 /** The kernel caps this at its own limit; Node's default of 511 drops connections in a burst. */
@@ -56,12 +59,18 @@ export class HttpServer extends AbstractServerProvider {
 
   constructor(container: CurrentContainer, options: HttpServerOptions) {
     super(container);
-    const { port = 0, host = '127.0.0.1', fd, certificates, trustedProxies, filters = null } = options;
+    const { port = 0, host = '127.0.0.1', fd, certificates, trustedProxies, filters = null, onServed = null } = options;
     const limits = limitsOf(options);
     this.#host = host;
     this.#port = port;
     this.#fd = fd;
-    this.#context = { container, limits, filters, proxies: trustedProxies ? new TrustedProxies(trustedProxies) : null };
+    this.#context = {
+      container,
+      limits,
+      filters,
+      onServed,
+      proxies: trustedProxies ? new TrustedProxies(trustedProxies) : null,
+    };
     this.#certificates = certificates ? new Certificates(certificates) : null;
     this.#http1 = createHttp1Server(this.#context, (socket) => this.#connections.get(socket));
     this.#http1.on('connection', (socket: Socket) => this.#track(socket, new Connection(socket)));

@@ -17,6 +17,7 @@ import { dropForwarded, type TrustedProxies } from './proxies.ts';
 import { type BodySource, bodyTooLarge, closeRequestContent, RequestPump } from './request-pump.ts';
 import { readTarget } from './request-target.ts';
 import { type ResponseWire, ResponseWriter, type WriterOwner } from './response-writer.ts';
+import { Receipt, type Served } from './served.ts';
 
 /** What all the requests of one server share. */
 export interface ServerContext {
@@ -24,6 +25,7 @@ export interface ServerContext {
   readonly limits: HttpLimits;
   readonly filters: FilterSource | null;
   readonly proxies: TrustedProxies | null;
+  readonly onServed: ((served: Served) => void) | null;
 }
 
 /** A request as it came, in either version of HTTP. */
@@ -55,6 +57,7 @@ export abstract class ServerExchange implements ResponseHandler, CompletionHandl
   #supplanted: { failure: Error | null } | null = null;
   /** One fault can come by several ways, and is reported once. */
   #lastFailure: Error | null = null;
+  #receipt: Receipt | null = null;
   #isResponding = true;
   #isContentSettled = false;
 
@@ -70,6 +73,7 @@ export abstract class ServerExchange implements ResponseHandler, CompletionHandl
 
   handleResponse(response: Response): ContentChannel {
     const writer = new ResponseWriter(this.#wire, response, this);
+    if (this.#supplanted === null) this.answered(response.status);
     if (this.#supplanted === null) this.#writer = writer;
     else writer.drop(this.#supplanted.failure);
     return writer;
@@ -97,6 +101,7 @@ export abstract class ServerExchange implements ResponseHandler, CompletionHandl
 
   responseEnded(): void {
     this.#isResponding = false;
+    this.#receipt?.file(this.request, this.#writer?.isCommitted ?? true);
     this.#leaveIfDone();
   }
 
@@ -110,6 +115,7 @@ export abstract class ServerExchange implements ResponseHandler, CompletionHandl
     if (response.status === 408 || response.status === 413) this.giveUpOnBody();
     if (this.#writer?.isCommitted || !this.#isResponding) return;
     this.#supplanted = { failure: null };
+    this.answered(response.status);
     this.#writer?.drop(null);
     this.#writer = new ResponseWriter(this.#wire, response, this);
     this.#writer.close();
@@ -118,6 +124,7 @@ export abstract class ServerExchange implements ResponseHandler, CompletionHandl
 
   abort(reason: Error): void {
     this.#supplanted ??= { failure: reason };
+    this.#receipt?.file(this.request, false);
     this.#writer?.drop(reason);
     this.request?.cancel(reason);
     this.#pump?.failed(reason);
@@ -127,11 +134,17 @@ export abstract class ServerExchange implements ResponseHandler, CompletionHandl
 
   silent(): void {}
 
+  protected answered(status: number): void {
+    if (this.#receipt !== null) this.#receipt.status = status;
+  }
+
   /** The rest of the body is not worth waiting for. */
   protected abstract giveUpOnBody(): void;
 
   /** Returns the channel for the request's content, or null if the request has failed already. */
-  protected connect(arrival: Arrival, { container, limits, filters, proxies }: ServerContext): ContentChannel | null {
+  protected connect(arrival: Arrival, context: ServerContext): ContentChannel | null {
+    const { container, limits, filters, proxies, onServed } = context;
+    if (onServed !== null) this.#receipt = new Receipt(arrival, this.connection.info, onServed);
     const { method, httpVersion, headers, isUpgrade, lender } = arrival;
     // Before the handler runs: it may answer at once, and must still hear if the client leaves in mid-body.
     this.isReading = arrival.body !== null;

@@ -50,6 +50,10 @@ export class Http1Exchange extends ServerExchange implements Lender {
     return { incoming, outgoing: this.#outgoing };
   }
 
+  withhold(): void {
+    this.isDirect = false;
+  }
+
   override windDown(): void {
     if (this.#loan === 'lent' && !this.#outgoing.headersSent) this.#outgoing.shouldKeepAlive = false;
   }
@@ -65,6 +69,7 @@ export class Http1Exchange extends ServerExchange implements Lender {
     if (this.#loan === 'lent') {
       const outgoing = this.#outgoing;
       if (response.error === null || outgoing.headersSent) {
+        this.answered(outgoing.statusCode);
         if (!outgoing.writableEnded) new Http1Wire(outgoing).cut(outgoing.hasHeader('content-length'));
         this.responseEnded();
         return NullContent;

@@ -55,6 +55,7 @@ export class UpgradeExchange extends Http1Exchange implements ContentChannel {
     try {
       this.#socket.write(formatHead(`HTTP/1.1 101 ${statusText ?? 'Switching Protocols'}`, headers.toFlat()), 'latin1');
       this.#state = 'switched';
+      this.answered(101);
       if (this.#intake !== null) this.#pump();
     } catch (error) {
       this.onError(toError(error));
