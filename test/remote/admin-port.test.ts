@@ -48,6 +48,11 @@ test('only the token opens the API, and only from its own site', async ({ sandbo
     expect(Object.keys(answer.headers).filter((name) => /cookie|access-control/.test(name))).toEqual([]);
     expect(answer.headers['content-security-policy']).toMatch(/default-src 'self'.*frame-ancestors 'none'/);
   }
+  expect((await admin.ask('/')).headers).toMatchObject({
+    'content-type': 'text/html; charset=utf-8',
+    'x-content-type-options': 'nosniff',
+  });
+  expect((await admin.ask('/', { headers: { host: 'other.example' } })).status).toBe(403);
   expect((await admin.ask('/v1/stop', { method: 'POST' })).status).toBe(401);
   expect((await admin.ask('/../package.json')).status).toBe(401);
   expect((await admin.ask('/../package.json', { headers: BEARER })).status).toBe(404);

@@ -4,6 +4,7 @@ import { HotberthError } from '../../core/errors.ts';
 import type { ChangeResult, HostApi, Reporter } from '../api.ts';
 import type { LogBook } from '../logs/log-book.ts';
 import { MONITORING_ROUTES } from '../observability/monitoring-routes.ts';
+import { sendDescription } from './description.ts';
 import { sendLogs } from './log-stream.ts';
 import { DEFAULT_LOG_LINES } from './protocol.ts';
 import { sendChange, sendJson } from './replies.ts';
@@ -32,6 +33,7 @@ export interface Route {
 export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
   ['/v1/status', document((api) => api.status())],
   ['/v1/history', document((api) => api.history())],
+  ['/v1/openapi.json', { method: 'GET', answer: ({ response }: Call): Promise<void> => sendDescription(response) }],
   ['/v1/logs', { method: 'GET', answer: answerLogs }],
   [
     '/v1/deploy',
