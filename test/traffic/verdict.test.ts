@@ -46,7 +46,7 @@ test('fewer than one in 200 canaries that are as good as their stable release ar
   const random = seeded(1);
   const outcomes = [1, 10, 50, 90, 99].flatMap((share) =>
     [0.001, 0.02, 0.1, 0.3, 1].flatMap((rate) =>
-      Array.from({ length: 40 }, () => trial(random, { share, stableRate: rate, canaryRate: rate })),
+      Array.from({ length: 40 }, () => trial(random, { share, stableRate: rate, canaryRate: rate, before: 1 })),
     ),
   );
   expect(outcomes.filter((at) => at !== null).length).toBeLessThan(outcomes.length / 200);
@@ -54,6 +54,7 @@ test('fewer than one in 200 canaries that are as good as their stable release ar
 
 test.each([
   ['that fails always', 40, { share: 10, canaryRate: 1 }],
+  ['that fails always, beside a release that never had a request', 40, { share: 100, canaryRate: 1 }],
   ['that fails one request in five', 300, { share: 10, canaryRate: 0.2 }],
   ['that has all of the traffic', 300, { share: 100, canaryRate: 0.2, before: 1000 }],
   ['on a site with a request a minute', 40, { share: 50, canaryRate: 1, perLook: 1, pause: 60_000 }],
