@@ -32,6 +32,7 @@ export class Agent extends AbstractRequestHandler {
   #started: (StartedApp & { world: AppWorld }) | null = null;
   /** The request that the app is working for. Tracking that has a cost, so only an app with `uses` has one. */
   #scope: AsyncLocalStorage<Request> | null = null;
+  #cancelCalls: (() => void) | null = null;
   #announcing: Promise<unknown> = Promise.resolve();
 
   constructor(messenger: Messenger, home: AgentHome) {
@@ -62,6 +63,7 @@ export class Agent extends AbstractRequestHandler {
   /** An `AsyncLocalStorage` that stays enabled is never freed, and slows every promise in the process. */
   protected override destroy(): void {
     this.#scope?.disable();
+    this.#cancelCalls?.();
   }
 
   get #handler(): RequestHandler {
@@ -76,7 +78,7 @@ export class Agent extends AbstractRequestHandler {
     if (app.uses.length > 0) {
       const { routeCalls } = await import('./calls/internal-fetch.ts');
       this.#scope = new AsyncLocalStorage();
-      routeCalls(world.global, app.uses, this.#scope, this.#home.outside);
+      this.#cancelCalls = routeCalls(world.global, app.uses, this.#scope, this.#home.outside);
     }
     const start = (): Promise<StartedApp> => startApp(world, app, this.#scope);
     this.#started = { ...(await (world.starting?.(start) ?? start())), world };

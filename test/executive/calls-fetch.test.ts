@@ -118,6 +118,17 @@ test('a call rejects with the reason of its signal, and is never made for a canc
   expect(seen).toEqual(['/hang', '/last']);
 });
 
+test('a call that is cancelled while its body waits for a chunk holds nothing', async () => {
+  const { call, seen, driver } = await setUp();
+  const controller = new AbortController();
+  const body = new ReadableStream({ start: (source) => source.enqueue(Buffer.from('only this')) });
+  const calling = call(BACK, { ...post(body), duplex: 'half', signal: controller.signal } as RequestInit);
+  await vi.waitUntil(() => seen.length > 0, 30_000);
+  controller.abort();
+  await expect(calling).rejects.toMatchObject({ name: 'AbortError' });
+  await driver.activateContainer(driver.newContainerBuilder()).terminated;
+});
+
 test('a short response that nobody reads holds nothing, and can still be read later', async () => {
   const { call, driver } = await setUp();
   const response = await call(`${BACK}/large?bytes=200000`);

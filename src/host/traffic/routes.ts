@@ -1,6 +1,6 @@
 import type { CurrentContainer } from '../../core/container/container.ts';
 import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
+import { codeOf, HotberthError, toError } from '../../core/errors.ts';
 import { type RequestHandler, type ResponseHandler, respondEmpty } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
 import type { ResourceReference } from '../../core/resource/resource.ts';
@@ -76,11 +76,21 @@ export class InternalRoute extends Route {
       respondEmpty(responseHandler, errorResponse(refusal));
       return null;
     }
-    // A call without a parent is on the active generation already. Sending it there again would never end.
+    // A call without a parent has just picked its generation, so there is no newer one to send it to.
     if (this.target.phase.name !== 'stopping' || request.parent === null)
       return this.target.handleRequest(request, responseHandler);
+    try {
+      return this.#sendToActive(request, responseHandler);
+    } catch (error) {
+      // The host is stopping, or the app has been removed. A throw would be a 500, as if the app were at fault.
+      if (codeOf(error) !== 'CONTAINER_NOT_READY' && codeOf(error) !== 'BINDING_NOT_FOUND') throw error;
+      respondEmpty(responseHandler, errorResponse(toError(error)));
+      return null;
+    }
+  }
 
-    // The caller has outlived its generation's drain deadline, so the active generation answers.
+  /** For a caller that has outlived its generation's drain deadline. */
+  #sendToActive(request: Request, responseHandler: ResponseHandler): ContentChannel {
     const { method, target } = httpViewOf(request);
     continueTrace(request);
     using anew = new HttpRequest(this.#current, request.uri, {

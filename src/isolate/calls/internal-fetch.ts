@@ -31,14 +31,18 @@ interface Call {
   redirect: string;
 }
 
-/** Makes `fetch('http://NAME.internal/')` a child request, for each NAME in `uses`. Any other URL is left alone. */
+/**
+ * Makes `fetch('http://NAME.internal/')` a child request, for each NAME in `uses`. Any other URL is left alone.
+ * Returns how to cancel the calls under way, which an app that has ended would otherwise keep open.
+ */
 export function routeCalls(
   global: { fetch: typeof fetch },
   uses: readonly string[],
   scope: AsyncLocalStorage<KernelRequest>,
   outside: CurrentContainer,
-): void {
+): () => void {
   const { fetch: next } = global;
+  const open = new Set<KernelRequest>();
   const hosts = new Set(uses.map(internalHost));
   const isInternal = (url: string): boolean => hosts.has(INTERNAL_URL.exec(url)?.[1]?.toLowerCase() ?? '');
 
@@ -46,7 +50,8 @@ export function routeCalls(
     const call = describe(input, init);
     const parent = scope.getStore();
     // A timer or a pool that was made during a request keeps its context for good.
-    const response = await send(call, parent !== undefined && parent.retainCount > 0 ? parent : outside, redirects > 0);
+    const origin = parent !== undefined && parent.retainCount > 0 ? parent : outside;
+    const response = await send(call, origin, redirects > 0, open);
     const location =
       REDIRECTS.has(response.status) && call.redirect !== 'manual' ? response.headers.get('location') : null;
     if (location === null) return response;
@@ -57,6 +62,9 @@ export function routeCalls(
 
   global.fetch = function fetch(input, init) {
     return isInternal(String((input as Request | null)?.url ?? input)) ? follow(input, init, 0) : next(input, init);
+  };
+  return () => {
+    for (const child of open) child.cancel();
   };
 }
 
@@ -90,6 +98,7 @@ function send(
   { url, method, lines, content, signal }: Call,
   origin: KernelRequest | CurrentContainer,
   isRedirected: boolean,
+  open: Set<KernelRequest>,
 ): Promise<Response> {
   signal?.throwIfAborted();
   const uri = Uri.from(url);
@@ -104,15 +113,21 @@ function send(
   return new Promise((resolve, reject) => {
     using child = new HttpRequest(origin, uri, { method, headers, target: uri.target, isServerRequest: false });
     const abort = (): void => child.cancel(signal?.reason);
-    const finished = (): void => signal?.removeEventListener('abort', abort);
-    let isCancelled = false;
+    const forget = (): void => {
+      open.delete(child);
+      signal?.removeEventListener('abort', abort);
+    };
+    let directions = 2;
+    const finished = (): void => {
+      if (--directions === 0) forget();
+    };
+    open.add(child);
     child.onCancel((reason) => {
-      isCancelled = true;
-      finished();
+      forget();
       reject(reason);
     });
     // Its parent was cancelled before: the other app must not start on work that nobody waits for.
-    if (isCancelled) return;
+    if (!open.has(child)) return;
     signal?.addEventListener('abort', abort);
     const channel = child.connect({
       handleResponse(head) {
@@ -122,7 +137,10 @@ function send(
         return CallResponse.channelOf(response);
       },
     });
-    void sendContent(new FastContentWriter(channel), body, channel);
+    const writer = new FastContentWriter(channel);
+    void sendContent(writer, body, channel).then(finished, finished);
+    // A body that waits for its next chunk would hold the call, and its generation, for good.
+    child.onCancel((reason) => writer.abort(reason));
   });
 }
 

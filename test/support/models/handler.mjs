@@ -6,9 +6,9 @@ export default class extends AbstractRequestHandler {
     const body = new ReadableContentChannel();
     const { signal } = request;
     const respond = (status, content) => {
-      body.discard();
       const sent = ResponseDispatch.newInstance(status, content).dispatch(responseHandler);
-      return sent.catch(() => {});
+      // Only afterwards: the answer may be made of the request's body.
+      return sent.catch(() => {}).then(() => body.discard());
     };
     handle({ url: new URL(`${request.uri}`), body, signal }).then(
       (answer) => respond(200, typeof answer === 'string' ? answer : chunksOf(answer, signal)),
