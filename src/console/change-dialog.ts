@@ -22,6 +22,10 @@ export class ChangeDialog {
     this.#refresh = refresh;
     this.#confirm.addEventListener('click', () => this.#make());
     this.#dismiss.addEventListener('click', () => this.close());
+    byId('notice-dismiss', HTMLButtonElement).addEventListener('click', () => {
+      byId('dashboard', HTMLElement).focus({ preventScroll: true });
+      show('notice');
+    });
     this.#dialog.addEventListener('cancel', (event) => {
       event.preventDefault();
       this.close();
@@ -90,5 +94,5 @@ export class ChangeDialog {
 }
 
 function notify(tone: string, ...sentences: string[]): void {
-  show('notice', html('p', { class: `banner ${tone}` }, sentences.join(' ')));
+  show('notice', html('p', { class: tone }, sentences.join(' ')));
 }

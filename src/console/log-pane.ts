@@ -18,6 +18,7 @@ export class LogPane {
   #client: AdminClient | null = null;
   #following: AbortController | null = null;
   #unpainted: LogRecord[] = [];
+  #isAtEnd = true;
 
   constructor() {
     const restart = (): void => {
@@ -27,6 +28,11 @@ export class LogPane {
     this.#filter.addEventListener('change', restart);
     // A browser opens six connections to a host, so hidden tabs that kept theirs would starve the visible one.
     document.addEventListener('visibilitychange', restart);
+    this.#lines.addEventListener('scroll', () => {
+      const { scrollHeight, scrollTop, clientHeight } = this.#lines;
+      this.#isAtEnd = scrollHeight - scrollTop - clientHeight < 8;
+    });
+    new ResizeObserver(() => this.#keepAtEnd()).observe(this.#lines);
   }
 
   /** Call with every status: it also takes up a stream that has ended. */
@@ -60,6 +66,7 @@ export class LogPane {
 
   async #follow(client: AdminClient, signal: AbortSignal): Promise<void> {
     this.#lines.replaceChildren();
+    this.#isAtEnd = true;
     try {
       for await (const batch of client.logs(this.#filter.value || null, PAST_LINES, signal)) {
         if (signal.aborted) return;
@@ -74,10 +81,13 @@ export class LogPane {
 
   #paint(): void {
     const lines = this.#lines;
-    const isAtEnd = lines.scrollHeight - lines.scrollTop - lines.clientHeight < 8;
     lines.append(...this.#unpainted.splice(0).map(line));
     for (let excess = lines.childElementCount - MAX_LINES; excess > 0; excess--) lines.firstElementChild?.remove();
-    if (isAtEnd) lines.scrollTop = lines.scrollHeight;
+    this.#keepAtEnd();
+  }
+
+  #keepAtEnd(): void {
+    if (this.#isAtEnd) this.#lines.scrollTop = this.#lines.scrollHeight;
   }
 }
 

@@ -24,7 +24,7 @@ function card(candidate: CandidateStatus, { status, traffic }: Snapshot): Elemen
     html(
       'header',
       {},
-      html('h3', {}, name),
+      html('div', {}, html('h3', {}, name), detail('over the last minute')),
       html('div', { class: 'actions' }, button(abort(candidate, group)), button(promote(candidate, group))),
     ),
     state !== 'running' && html('div', { 'data-key': 'state' }, ...stateOf(candidate)),
@@ -49,6 +49,6 @@ function side(kind: Side, label: string, release: AppStatus | undefined, counts:
     { class: kind, role: 'group', 'aria-label': label },
     html('p', {}, html('b', {}, label), ' ', html('span', { class: 'version' }, release ? version(release) : 'none')),
     html('p', { class: 'figure' }, html('b', {}, errorRate(counts)), ' errors'),
-    detail(`${number(counts.errors)} of ${number(counts.requests)} in the last minute`),
+    detail(`${number(counts.errors)} of ${number(counts.requests)} requests`),
   );
 }

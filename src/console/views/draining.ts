@@ -5,16 +5,22 @@ import type { Snapshot } from '../session.ts';
 import { detail, empty } from './parts.ts';
 
 export function draining({ status }: Snapshot): Child[] {
-  const items = status.draining.flatMap(({ generation, apps }) => apps.map((app) => item(generation, app)));
-  return [items.length > 0 ? html('ul', { class: 'entries' }, ...items) : empty('Nothing is draining.')];
+  if (status.draining.length === 0) return [empty('Nothing is draining.')];
+  return [html('ul', { class: 'entries' }, ...status.draining.map(item))];
 }
 
-function item(generation: number, app: DrainingStatus['apps'][number]): Element {
-  const left = duration(Date.parse(app.deadline) - Date.now());
+function item({ generation, apps, requests }: DrainingStatus): Element {
+  const releases = apps.map((app) => {
+    const left = duration(Date.parse(app.deadline) - Date.now());
+    return html('p', {}, title(app), detail(`${plural(app.inFlight, 'request')} in flight · cut off in ${left}`));
+  });
+  const holders = requests.map(({ app, method, path, age }) =>
+    html('p', { class: 'holder' }, html('code', {}, `${method} ${path}`), detail(`${app} · ${duration(age)}`)),
+  );
   return html(
     'li',
-    {},
+    { 'data-key': generation },
     html('span', { class: 'generation' }, `#${generation}`),
-    html('div', {}, title(app), detail(`${plural(app.inFlight, 'request')} in flight · cut off in ${left}`)),
+    html('div', {}, ...releases, ...holders),
   );
 }
