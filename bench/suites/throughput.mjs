@@ -1,0 +1,104 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { wrk } from '../lib/load.mjs';
+import { interleave, median, paired } from '../lib/rounds.mjs';
+import { alone, app, HAS_WATT, hotberth, nginx, pm2, scratch, watt, withServers } from '../lib/servers.mjs';
+
+const inline = { isolation: 'inline' };
+const honoAlone = () => alone('hono', { file: 'alone.js' });
+const manyBindings = (count) => Array.from({ length: count }, (_, at) => `/${at}/*`);
+
+const SERVERS = {
+  fastify: () => alone('fastify'),
+  handler: () => hotberth(app('handler', inline)),
+  // A manifest lists at most 256, so three more apps have the rest.
+  bindings: () =>
+    hotberth(
+      app('handler', { ...inline, bind: ['/*', ...manifestShare(0)] }),
+      ...[1, 2, 3].map((part) => app('handler', { ...inline, bind: manifestShare(part) }, { as: `more${part}` })),
+    ),
+  hono: honoAlone,
+  'hono inline': () => hotberth(app('hono', inline)),
+  'hono process': () => hotberth(app('hono')),
+  'hono nginx': async () => nginx(await honoAlone()),
+  express: () => alone('express'),
+  'express inline': () => hotberth(app('express', inline)),
+  'express process': () => hotberth(app('express')),
+  'express nginx': async () => nginx(await alone('express')),
+  'express pm2': () => pm2(app('express'), 1),
+  ...(HAS_WATT && { 'express watt': () => watt('express') }),
+  plain: () => alone('plain'),
+  'plain process': () => hotberth(app('plain')),
+  'plain nginx': async () => nginx(await alone('plain')),
+  'call internal': () =>
+    hotberth(app('caller', { uses: ['plain'], env: { CALLEE: 'http://plain.internal/' } }), app('plain', { bind: [] })),
+  async 'call loopback'() {
+    const callee = await alone('plain');
+    const caller = await alone('caller', { env: { CALLEE: `http://127.0.0.1:${callee.port}/` } });
+    return {
+      port: caller.port,
+      pids: [...caller.pids, ...callee.pids],
+      stop: () => Promise.all([caller.stop(), callee.stop()]),
+    };
+  },
+};
+
+function manifestShare(part) {
+  return manyBindings(999).slice(part * 250, (part + 1) * 250);
+}
+
+/** Title, ours, what it is against, theirs, and the least ratio that we aim for. */
+const ROWS = [
+  ['`handler` app, inline', 'handler', 'Fastify alone', 'fastify', 1],
+  ['1,000 bindings', 'bindings', 'one binding', 'handler', 0.95],
+  ['Hono, inline', 'hono inline', 'alone', 'hono', 0.95],
+  ['Hono, process', 'hono process', 'alone', 'hono', 0.75],
+  ['Hono, process', 'hono process', 'behind nginx', 'hono nginx', 1],
+  ['Express, inline', 'express inline', 'alone', 'express', 0.95],
+  ['Express, process', 'express process', 'alone', 'express', 0.85],
+  ['Express, process', 'express process', 'behind nginx', 'express nginx', 1],
+  ['Express, process', 'express process', 'under PM2 cluster', 'express pm2'],
+  ['Express, process', 'express process', 'under Watt', 'express watt'],
+  ['`node:http`, process', 'plain process', 'alone', 'plain', 0.55],
+  ['`node:http`, process', 'plain process', 'behind nginx', 'plain nginx', 1],
+  ['A call between apps', 'call internal', 'HTTP over loopback', 'call loopback', 1.5],
+];
+
+async function compare(rows, { rounds, seconds }, load = {}) {
+  const names = [...new Set(rows.flatMap(([, ours, , theirs]) => [ours, theirs]))];
+  const familyOf = (name) => (['fastify', 'bindings'].includes(name) ? 'handler' : name.split(' ')[0]);
+  const groups = [...new Set(names.map(familyOf))].map((family) => names.filter((name) => familyOf(name) === family));
+  const samples = await withServers(Object.fromEntries(names.map((name) => [name, SERVERS[name]])), async (servers) => {
+    for (const name of names) await wrk(servers[name], { ...load, seconds: 3 });
+    return interleave(groups, rounds, (name) => wrk(servers[name], { ...load, seconds }));
+  });
+  const all = (name, figure) => samples[name].map((sample) => sample[figure]);
+  const figures = (name) =>
+    Object.fromEntries(['rate', 'p99', 'cpu'].map((figure) => [figure, median(all(name, figure))]));
+  return rows.map(([work, ours, against, theirs, atLeast]) => ({
+    ...{ work, against, atLeast, ...paired(all(ours, 'rate'), all(theirs, 'rate')) },
+    ours: figures(ours),
+    theirs: figures(theirs),
+  }));
+}
+
+export function throughput(options) {
+  return compare(
+    ROWS.filter(([, ours, , theirs]) => theirs in SERVERS && options.match.test(`${ours} / ${theirs}`)),
+    options,
+  );
+}
+
+export async function bodies(options) {
+  const script = join(scratch(), 'upload.lua');
+  writeFileSync(script, 'wrk.method = "POST"\nwrk.body = string.rep("x", 1048576)\n');
+  const rows = (work) => [
+    [work, 'plain process', 'alone', 'plain'],
+    [work, 'plain process', 'behind nginx', 'plain nginx'],
+  ];
+  const brief = { ...options, seconds: 1 };
+  return [
+    ...(await compare(rows('1 MB down'), brief, { path: '/download', connections: 16 })),
+    ...(await compare(rows('1 MB up'), brief, { path: '/upload', connections: 16, script })),
+  ];
+}
