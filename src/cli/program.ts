@@ -8,6 +8,7 @@ import { AdminClient } from './client.ts';
 import { makeChange, showLogs, stopHost } from './commands.ts';
 import { type DeployFlags, deploySpecs, withDeployFlags } from './deploy-flags.ts';
 import { nonEmpty, percentage, repeated, usage, wholeNumber } from './flag-values.ts';
+import { withFleetFlags } from './fleet-flags.ts';
 import { endpointFor, RemoteEndpoint } from './remote.ts';
 import { withListenerFlags } from './serve-flags.ts';
 import type { Terminal } from './terminal.ts';
@@ -73,9 +74,11 @@ export function createProgram(terminal: Terminal): Command {
     )
     .option('--access-log', "log each request to logs/@access.v1.jsonl in the host's home")
     .option('--keep <count>', 'generations to keep for rollback (default: 10)', wholeNumber(1, MAX_KEPT_GENERATIONS));
-  withDeployFlags(withAdminFlags(withTrafficFlags(withListenerFlags(serve)))).action(async (folders: string[]) => {
-    await (await import('./serve.ts')).serve(terminal, folders, serve.optsWithGlobals());
-  });
+  withDeployFlags(withAdminFlags(withTrafficFlags(withFleetFlags(withListenerFlags(serve))))).action(
+    async (folders: string[]) => {
+      await (await import('./serve.ts')).serve(terminal, folders, serve.optsWithGlobals());
+    },
+  );
 
   const dev = program
     .command('dev')

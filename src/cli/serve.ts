@@ -7,6 +7,7 @@ import { resolveHome } from '../host/home.ts';
 import type { LogListener } from '../host/logs/log-record.ts';
 import { type AdminFlags, adminPortOptions } from './admin-flags.ts';
 import { type DeployFlags, deploySpecs } from './deploy-flags.ts';
+import { type FleetFlags, fleetOptions } from './fleet-flags.ts';
 import { harmless } from './harmless.ts';
 import { homeFlag, programName, shellWord } from './invocation.ts';
 import { type ListenerFlags, listenerOptions } from './serve-flags.ts';
@@ -18,7 +19,7 @@ const MAX_BACKLOG_BYTES = 1024 * 1024;
 /** How long the last lines of output may hold up the exit. */
 const FLUSH_GRACE = 500;
 
-export interface ServeFlags extends TrafficFlags, AdminFlags, DeployFlags, ListenerFlags {
+export interface ServeFlags extends FleetFlags, TrafficFlags, AdminFlags, DeployFlags, ListenerFlags {
   home?: string;
   keep?: number;
   config?: string;
@@ -38,6 +39,7 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
     listeners,
     adminPort: await adminPortOptions(flags, listeners),
     ...trafficOptions(flags),
+    fleet: await fleetOptions(flags),
     keepGenerations,
     config,
     expectsDeploy: specs.length > 0,
@@ -56,7 +58,7 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
   } catch (error) {
     terminal.fail(errorBody(error));
     if (codeOf(error) === 'HOST_STOPPING') outcome = 'interrupted';
-    else if (host.api.status().apps.length === 0) outcome = 'failed';
+    else if (host.api.status().apps.length === 0 && codeOf(error) !== 'GENERATION_MOVED') outcome = 'failed';
   }
   if (outcome === 'serving') {
     const { adminUrl } = host.api.status().host;

@@ -73,6 +73,8 @@ export const ERROR_CODES = [
   'BAD_TOKEN',
   'FOREIGN_REQUEST',
   'HOST_STOPPING',
+  'FLEET_UNREACHABLE',
+  'FLEET_MISMATCH',
   'INTERNAL',
 ] as const;
 

@@ -92,8 +92,29 @@ export interface Status {
   apps: AppStatus[];
   candidates: CandidateStatus[];
   draining: DrainingStatus[];
+  /** Null for a host that is on its own. */
+  fleet: FleetStatus | null;
   /** What needs a person's attention: a damaged record, files that an app wrote into its release. */
   warnings: string[];
+}
+
+export interface FleetStatus {
+  name: string;
+  /** Whether this host reaches JetStream. While it does not, the rest is as it last heard. */
+  isConnected: boolean;
+  /** The generation that the fleet has committed. */
+  generation: number | null;
+  hosts: FleetHost[];
+}
+
+export interface FleetHost {
+  name: string;
+  url: string;
+  generation: number;
+  /** `degraded`: an app is down there. `behind`: it is not on the fleet's generation. `lost`: it has fallen silent. */
+  health: 'healthy' | 'degraded' | 'behind' | 'lost';
+  reason: string | null;
+  isSelf: boolean;
 }
 
 export interface ReleaseSummary {

@@ -1,7 +1,9 @@
+import { randomUUID } from 'node:crypto';
 import { codeOf, HotberthError, toError } from '../core/errors.ts';
 import { Events } from '../executive/events/events.ts';
 import { Lifecycle } from '../executive/lifecycle/lifecycle.ts';
 import type { Reporter } from './api.ts';
+import { type Assembly, aloneWith, type Ballot } from './assembly.ts';
 import { ChangeQueue } from './change-queue.ts';
 import { Deployer, type Prepared } from './deployer.ts';
 import { checkLineup } from './generations/checks.ts';
@@ -28,19 +30,37 @@ export interface HostParts {
   janitor: Janitor;
 }
 
+/** How a generation that was decided elsewhere comes to this host. */
+export interface Arrangements {
+  signal: AbortSignal;
+  /** Brings its bundles here. */
+  fetch(): Promise<void>;
+  /** Activate it even if its releases do not come up at the first try. */
+  insists: boolean;
+  /** Asked when its releases are up. */
+  counts(): Promise<boolean>;
+}
+
 const UNHEARD: Reporter = { progress(): void {}, warning(): void {} };
 
 /** Makes plans real, one at a time: prepare, commit, activate, and then clean up. */
 export class Changes {
+  assembly: Assembly;
+  /** The record of the generation that serves. */
+  active: GenerationRecord | undefined;
+
   readonly #parts: HostParts;
   readonly #deployer: Deployer;
   readonly #judge: CanaryJudge;
   readonly #queue = new ChangeQueue();
   readonly #condemned = new WeakSet<Release>();
   readonly #stopping = new AbortController();
+  /** That of the change whose turn it is. */
+  #ballot: Ballot | null = null;
   #isSweepDue = false;
 
   constructor(parts: HostParts) {
+    this.assembly = aloneWith(parts.generations);
     this.#parts = parts;
     this.#deployer = new Deployer(parts.switchboard);
     this.#judge = new CanaryJudge(parts.context.executive.timer, (canary, why) => this.#withdraw(canary, why));
@@ -57,16 +77,20 @@ export class Changes {
     // With no container, clients get 503 and try again. An empty one would tell them that there is nothing here.
     if (stored === undefined && expectsDeploy) return;
     const { installed, started } = this.#deployer.resume(stored);
+    this.active = stored;
     // Only the install holds up changes: an app that hangs as it starts must not block the deploy that fixes it.
     void this.#queue.run(() => installed);
     this.#judge.watch(this.#parts.switchboard.lineup);
     await started;
   }
 
-  /** Runs `work` when the changes before it are done. `action` names it in the log and in events if it fails. */
-  make<T>(action: string, reporter: Reporter, work: () => Promise<T>): Promise<T> {
+  /** Runs `work` when the changes before it are done. `action` names it in the log and in events if it fails. A local one makes no generation. */
+  async make<T>(action: string, reporter: Reporter, work: () => Promise<T>, isLocal = false): Promise<T> {
+    const ballot = isLocal ? null : this.assembly.open();
     return this.#queue.change(reporter, async () => {
       try {
+        this.#ballot = ballot;
+        ballot?.check();
         return await work();
       } catch (error) {
         const { message } = toError(error);
@@ -76,6 +100,7 @@ export class Changes {
           .post({ type: 'changeFailed', action, code: codeOf(error) ?? 'INTERNAL', message });
         throw error;
       } finally {
+        await ballot?.close();
         this.#sweep();
       }
     });
@@ -83,7 +108,7 @@ export class Changes {
 
   /** Only within `make`. Returns false, and makes no generation, if the plan is what already runs. */
   async apply(plan: Plan, reporter: Reporter, folders?: ReadonlyMap<string, string>): Promise<boolean> {
-    const { switchboard, generations, janitor } = this.#parts;
+    const { switchboard, janitor } = this.#parts;
     if (isSameLineup(plan, switchboard.records)) return false;
     checkLineup(plan);
     const generation = this.#recordOf(plan);
@@ -91,17 +116,27 @@ export class Changes {
     const retired = membersOf(switchboard.records).filter(({ tree }) => !trees.has(tree));
     const warnings = Promise.all(retired.map((record) => janitor.checkWritten(record)));
 
-    const prepared = await this.#deployer.prepare(generation, reporter, folders);
-    try {
-      reporter.progress(`Committing generation ${generation.number}`);
-      await generations.commit(generation);
-    } catch (error) {
-      await prepared.discard(toError(error));
-      throw error;
-    }
-    await this.#activate(generation, prepared);
+    const prepare = (signal?: AbortSignal): Promise<Prepared> =>
+      this.#deployer.prepare(generation, reporter, { folders, signal });
+    await this.#activate(generation, (await (this.#ballot as Ballot).decide(generation, prepare, reporter)).activate);
     for (const warning of await warnings) if (warning !== null) reporter.warning(warning);
     return true;
+  }
+
+  /** Takes up a generation that another host has proposed or committed. */
+  follow(generation: GenerationRecord, { signal, fetch, insists, counts }: Arrangements): Promise<void> {
+    const follow = async (): Promise<void> => {
+      this.stopping.throwIfAborted();
+      if (this.active?.id === generation.id) return;
+      await fetch();
+      const prepared = await this.#deployer.prepare(generation, UNHEARD, { signal }).catch((error: unknown) => {
+        if (!insists || signal.aborted || this.stopping.aborted) throw error;
+        return { activate: () => void this.#deployer.resume(generation), discard: async (): Promise<void> => {} };
+      });
+      if (await counts().catch(() => false)) await this.#activate(generation, prepared.activate);
+      else await prepared.discard(new HotberthError('CANCELLED', 'The fleet did not commit it.'));
+    };
+    return this.#queue.run(follow).finally(() => this.#sweep());
   }
 
   shutDown(): void {
@@ -136,21 +171,26 @@ export class Changes {
     const keepsStable = isSameLineup({ ...lineup, candidates: [] }, { ...records, candidates: [] });
     const origin = plan.origin ?? (keepsStable ? generations.all[0]?.origin : undefined) ?? number;
     const time = new Date(context.executive.timer.now()).toISOString();
-    return { number, time, action: plan.action, summary: plan.summary, origin, ...lineup };
+    return { id: randomUUID(), number, time, action: plan.action, summary: plan.summary, origin, ...lineup };
   }
 
-  async #activate(generation: GenerationRecord, prepared: Prepared): Promise<void> {
-    const { switchboard, context } = this.#parts;
+  async #activate(generation: GenerationRecord, activate: () => void): Promise<void> {
+    const { switchboard, generations, context } = this.#parts;
     const { number, action, summary, releases } = generation;
     const names = new Set(membersOf(generation).map(nameOf));
     const gone = membersOf(switchboard.records)
       .map(nameOf)
       .filter((name) => !names.has(name));
-    prepared.activate();
+    activate();
+    this.active = generation;
     if (switchboard.generation === number) this.#judge.watch(switchboard.lineup);
     this.#log(`${summary} (generation ${number})`);
     const apps = releases.map(({ manifest: { name, version } }) => ({ name, version }));
     context.executive.get(Events.key).post({ type: 'generation', generation: number, action, summary, apps });
+    // In a fleet the generation counts already, and this is only the copy to start from without NATS.
+    await generations
+      .keep(generation)
+      .catch((error: Error) => this.#log(`Generation ${number} was not stored here. ${error.message}`));
     await Promise.allSettled(gone.map((name) => context.executive.get(Lifecycle.key).forget(name)));
   }
 

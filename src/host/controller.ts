@@ -56,6 +56,7 @@ export class Controller implements HostApi {
       apps: lineup.releases.map((release) => appStatus(release, host.url)),
       candidates: lineup.candidates.map((candidate) => candidateStatus(candidate, host.url)),
       draining: drainingStatus(running, switchboard),
+      fleet: this.#changes.assembly.status(),
       warnings: janitor.warnings,
     };
   }
@@ -144,10 +145,15 @@ export class Controller implements HostApi {
   }
 
   restart(name: string, reporter: Reporter): Promise<ChangeResult> {
-    return this.#changes.make('restart', reporter, () => {
-      checkExists(this.#parts.switchboard.records, name);
-      return this.#restart(this.#named([name]), reporter);
-    });
+    return this.#changes.make(
+      'restart',
+      reporter,
+      () => {
+        checkExists(this.#parts.switchboard.records, name);
+        return this.#restart(this.#named([name]), reporter);
+      },
+      true,
+    );
   }
 
   pause(name: string): Promise<ChangeResult> {
@@ -169,7 +175,8 @@ export class Controller implements HostApi {
   /** Not through the queue: a pause must not wait behind a slow deploy. */
   async #setPaused(name: string, isPaused: boolean): Promise<ChangeResult> {
     checkExists(this.#parts.switchboard.records, name);
-    const changed = await this.#parts.context.executive.get(Lifecycle.key).setPaused(name, isPaused);
+    const lifecycle = this.#parts.context.executive.get(Lifecycle.key);
+    const changed = await this.#changes.assembly.pausing(name, () => lifecycle.setPaused(name, isPaused));
     const unchanged = `Nothing changed: ${name} is ${isPaused ? 'already' : 'not'} paused`;
     return this.#result(changed, changed ? `${isPaused ? 'Paused' : 'Resumed'} ${name}` : unchanged, [name]);
   }

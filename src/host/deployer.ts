@@ -43,12 +43,15 @@ export class Deployer {
   async prepare(
     generation: GenerationRecord,
     reporter: Reporter,
-    folders?: ReadonlyMap<string, string>,
+    { folders, signal }: { folders?: ReadonlyMap<string, string> | undefined; signal?: AbortSignal | undefined },
   ): Promise<Prepared> {
+    signal?.throwIfAborted();
     if (this.#stopReason !== null) throw this.#stopReason;
     const { lineup, fresh } = this.#cast(generation);
     const discard = async (reason: Error): Promise<void> =>
       void (await Promise.all(fresh.map((release) => release.stop(reason))));
+    const giveUp = (): void => void discard(signal?.reason);
+    signal?.addEventListener('abort', giveUp);
     try {
       const peers = this.#switchboard.rehearse(lineup);
       await inTurns(fresh, async (release) => {
@@ -67,6 +70,8 @@ export class Deployer {
     } catch (error) {
       await discard(toError(error));
       throw error;
+    } finally {
+      signal?.removeEventListener('abort', giveUp);
     }
     // What was committed as the host began to stop is served at its next start.
     return {

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { type Application, ContainerActivator } from '../application/application.ts';
 import type { Injector } from '../application/injector.ts';
@@ -16,6 +17,7 @@ import { AdminServer } from './admin/server.ts';
 import { Changes, type HostParts } from './changes.ts';
 import { createExecutive } from './configure.ts';
 import { Controller } from './controller.ts';
+import type { Fleet, FleetOptions } from './fleet/fleet.ts';
 import { GenerationStore } from './generations/generation-store.ts';
 import { adminSocketPath, prepareHome } from './home.ts';
 import { type ListenerOptions, Listeners } from './listeners/listeners.ts';
@@ -35,6 +37,7 @@ export interface HostOptions {
   home: string;
   listeners: ListenerOptions;
   adminPort?: AdminPortOptions | undefined;
+  fleet?: (Omit<FleetOptions, 'hostName' | 'keep'> & { hostName?: string | undefined }) | undefined;
   keepGenerations?: number | undefined;
   /** The path of the executive's configuration. */
   config?: string | undefined;
@@ -66,6 +69,7 @@ export class Host implements Application {
   readonly #timer: Timer;
   /** What `destroy` has to undo, last first. */
   readonly #undo: (() => unknown)[] = [];
+  #fleet: Fleet | null = null;
   #admin: AdminServer | null = null;
   #running: { listeners: Listeners; changes: Changes; controller: Controller; log(message: string): void } | null =
     null;
@@ -83,6 +87,11 @@ export class Host implements Application {
   get controller(): Controller {
     if (this.#running === null) throw new HotberthError('APPLICATION_NOT_READY', 'The host has not started.');
     return this.#running.controller;
+  }
+
+  /** Resolves when the host is on its fleet's generation, or knows that it cannot be yet. */
+  async caughtUp(): Promise<void> {
+    await this.#fleet?.caughtUp();
   }
 
   /** Resolves when each stored app has had a try at starting. */
@@ -130,6 +139,17 @@ export class Host implements Application {
     const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context, throttle);
     const parts = { context, switchboard, generations, janitor };
     const changes = new Changes(parts);
+    if (this.#options.fleet !== undefined) {
+      const { hostName = `${hostname()}:${port}`, ...nats } = this.#options.fleet;
+      const fleet = new (await import('./fleet/fleet.ts')).Fleet(
+        { ...nats, hostName, keep: keepGenerations },
+        parts,
+        changes,
+        url,
+      );
+      changes.assembly = this.#fleet = fleet;
+      this.#undo.push(() => fleet.close());
+    }
     const { version } = createRequire(import.meta.url)('../../package.json');
     const about = {
       pid: process.pid,
@@ -143,7 +163,7 @@ export class Host implements Application {
     this.#running = { listeners, changes, controller, log };
     const stored = startsEmpty ? undefined : generations.all[0];
     if (stored) log(`Resuming generation ${stored.number}`);
-    this.#resumed = changes.resume(stored, this.#options.expectsDeploy === true).finally(() => {
+    this.#resumed = changes.resume(stored, this.#options.expectsDeploy === true || this.#fleet !== null).finally(() => {
       this.#isResuming = false;
     });
     try {
@@ -154,6 +174,7 @@ export class Host implements Application {
         logs,
         stop,
       });
+      await this.#fleet?.join();
     } catch (error) {
       await this.stop();
       throw error;
@@ -169,6 +190,7 @@ export class Host implements Application {
       inFlight > 0 ? `Stopping when ${inFlight} request(s) have finished. Press Ctrl-C again to cut them.` : 'Stopping',
     );
     notifySystemd('STOPPING=1');
+    this.#fleet?.leave();
     await listeners.stopAccepting();
     changes.shutDown();
     this.#drained = changes.ended().then(async () => {
@@ -203,6 +225,7 @@ export class Host implements Application {
     this.#undo.push(() => observatory.close());
     readiness.add(() => (this.#isResuming ? 'resuming' : null));
     readiness.add(() => (this.#options.expectsDeploy && switchboard.generation === 0 ? 'deploying' : null));
+    readiness.add(() => this.#fleet?.unreadiness ?? null);
     readiness.add(() => (this.#isStopping ? 'stopping' : null));
     return observatory;
   }

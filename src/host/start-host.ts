@@ -33,8 +33,10 @@ export async function startHost(options: Omit<HostOptions, 'stop'>): Promise<Run
     staleAfter: Infinity,
     killAfter: Infinity,
   });
-  const { controller, resumed } = application as Host;
+  const host = application as Host;
+  const { controller, resumed } = host;
   await Promise.race([resumed, stopped, delay(RESUME_PATIENCE, null, { ref: false })]);
+  await host.caughtUp();
   return { api: controller, announceReady: () => notifySystemd('READY=1'), stopped, stop };
 }
 

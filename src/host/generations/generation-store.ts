@@ -45,9 +45,20 @@ export class GenerationStore extends ContentStore {
   async commit(record: GenerationRecord): Promise<void> {
     await this.write(async (handle) => {
       if ((await handle.getNode(ROOT)) === null) await handle.createNode(ROOT);
-      await handle.createDataNode(`${ROOT}/${record.number}`, Data.object({ format: FORMAT, ...record }));
+      const isThere = this.#records.has(record.number) || this.#damaged.has(record.number);
+      await handle[isThere ? 'updateDataNode' : 'createDataNode'](
+        `${ROOT}/${record.number}`,
+        Data.object({ format: FORMAT, ...record }),
+      );
+      this.#records.set(record.number, record);
     });
-    this.#records.set(record.number, record);
+  }
+
+  /** Stores the record unless it is here, in the place of a damaged one. */
+  async keep(record: GenerationRecord): Promise<void> {
+    if (this.#records.get(record.number)?.id === record.id) return;
+    await this.commit(record);
+    this.#damaged.delete(record.number);
   }
 
   /** Keeps the newest `keep` that can be read, and any damaged one among them. */

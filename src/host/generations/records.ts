@@ -36,6 +36,8 @@ export interface Lineup<R = ReleaseRecord> {
 }
 
 export interface GenerationRecord extends Lineup {
+  /** Unique, unlike the number, which two homes or two attempts can share. */
+  id: string;
   number: number;
   time: string;
   action: HistoryEntry['action'];

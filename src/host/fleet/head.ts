@@ -1,0 +1,68 @@
+import type { KV } from '@nats-io/kv';
+import { HotberthError } from '../../core/errors.ts';
+import { explain, isConflict } from '../../store/nats/connection.ts';
+
+const KEY = 'head';
+const FORMAT = 1;
+
+/** A change that one host is taking through. While it stands, no other can begin. */
+export interface Proposal {
+  /** That of the generation. */
+  id: string;
+  coordinator: { session: string; name: string };
+  /** Its record and bundles are on the shelf, so hosts can start it. */
+  isOpen: boolean;
+}
+
+/** All that a fleet must agree on. It is one key, so that each step is a single compare-and-set. */
+export interface Head {
+  /** Tells this fleet from another that a home may have been in. */
+  fleet: string;
+  /** The kept generations, newest first. The first is the one that counts. */
+  history: { id: string; number: number }[];
+  paused: string[];
+  proposal: Proposal | null;
+}
+
+/** The head is null until the first host has joined. */
+export interface Reading {
+  head: Head | null;
+  revision: number;
+}
+
+export class HeadKey {
+  readonly #values: KV;
+
+  constructor(values: KV) {
+    this.#values = values;
+  }
+
+  /**
+   * Stores what `change` makes of the head, which it is given anew whenever another host was quicker. Null changes
+   * nothing. If this throws, the change may or may not have been made.
+   */
+  async update(change: (head: Head | null) => Head | null): Promise<Reading> {
+    for (;;) {
+      const { head, revision } = await this.read();
+      const next = change(head);
+      if (next === null) return { head, revision };
+      try {
+        const text = JSON.stringify({ format: FORMAT, ...next });
+        return { head: next, revision: await this.#values.put(KEY, text, { previousSeq: revision }) };
+      } catch (error) {
+        if (!isConflict(error)) explain(error);
+      }
+    }
+  }
+
+  async read(): Promise<Reading> {
+    const entry = await this.#values.get(KEY).catch(explain);
+    if (entry?.operation !== 'PUT') return { head: null, revision: entry?.revision ?? 0 };
+    const { format, ...head } = entry.json<Head & { format: number }>();
+    if (format === FORMAT) return { head, revision: entry.revision };
+    throw new HotberthError(
+      'STORE_TOO_NEW',
+      `The fleet has format ${format}, and this Hotberth reads ${FORMAT}. Upgrade it.`,
+    );
+  }
+}

@@ -1,0 +1,140 @@
+import { codeOf, HotberthError } from '../../core/errors.ts';
+import type { Timer } from '../../core/timer.ts';
+import type { Installer } from '../../executive/installer/installer.ts';
+import type { Store } from '../../store/index.ts';
+import { type NatsOptions, openNats } from '../../store/nats/connection.ts';
+import { storeOn } from '../../store/nats/nats-store.ts';
+import { type Head, HeadKey, type Reading } from './head.ts';
+import { Roster, type RosterOwner } from './roster.ts';
+import { Shelf } from './shelf.ts';
+
+/** How long a step is tried again while NATS elects a leader, and how often. */
+const PATIENCE = 20_000;
+const RETRY_AFTER = 250;
+
+/** A transfer that is cut off can wait in silence, so each step of one has a limit. */
+const TRANSFER_TIMEOUT = 10 * 60_000;
+
+/** A host's connection to its fleet, and the head as it last saw it. */
+export class Membership {
+  readonly roster: Roster;
+  readonly shelf: Shelf;
+  head: Head | null = null;
+
+  readonly #key: HeadKey;
+  readonly #store: Store;
+  readonly #timer: Timer;
+  readonly #waiters = new Set<() => void>();
+  #revision = -1;
+  #closeReason: Error | null = null;
+
+  static async open(
+    options: NatsOptions,
+    installer: Installer,
+    timer: Timer,
+    owner: Omit<RosterOwner, 'heard'>,
+  ): Promise<Membership> {
+    const nats = await openNats(options);
+    const store = await storeOn(nats);
+    const roster = (heard: () => void): Roster => new Roster(nats.connection, options.name, { ...owner, heard }, timer);
+    return new Membership(new HeadKey(nats.values), store, new Shelf(store, nats.objects, installer), roster, timer);
+  }
+
+  private constructor(key: HeadKey, store: Store, shelf: Shelf, roster: (heard: () => void) => Roster, timer: Timer) {
+    this.#key = key;
+    this.#store = store;
+    this.#timer = timer;
+    this.shelf = shelf;
+    this.roster = roster(() => this.#wake());
+  }
+
+  async refresh(): Promise<Head | null> {
+    return this.#see(await this.#key.read());
+  }
+
+  /** `change` may be run again after a failure that it had in fact survived, so it must recognise its own result. */
+  async update(change: (head: Head | null) => Head | null): Promise<Head | null> {
+    const head = this.#see(await this.persistently(() => this.#key.update(change)));
+    this.roster.announceMove();
+    return head;
+  }
+
+  /** Runs `step`, which must be safe to repeat, until NATS answers it or patience runs out. */
+  async persistently<T>(step: () => Promise<T>): Promise<T> {
+    for (let deadline = Infinity; ; ) {
+      try {
+        return await this.#bounded(step());
+      } catch (error) {
+        deadline = Math.min(deadline, this.#timer.now() + PATIENCE);
+        if (codeOf(error) !== 'FLEET_UNREACHABLE' || this.#timer.now() > deadline) throw error;
+        await new Promise<void>((next) => this.#timer.schedule(RETRY_AFTER, next));
+      }
+    }
+  }
+
+  /** Resolves with the first answer of `check` that is not undefined. It is asked at each change, and at least each second. */
+  until<T>(check: () => T | undefined): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const look = (): void => {
+        try {
+          if (this.#closeReason !== null) throw this.#closeReason;
+          const answer = check();
+          if (answer === undefined) return;
+          resolve(answer);
+        } catch (error) {
+          reject(error);
+        }
+        this.#waiters.delete(look);
+      };
+      this.#waiters.add(look);
+      look();
+    });
+  }
+
+  /** Leaves the fleet, and fails all that waits. */
+  interrupt(reason: Error): void {
+    this.#closeReason ??= reason;
+    this.roster.leave();
+    this.#wake();
+  }
+
+  close(): Promise<void> {
+    return this.#store.close();
+  }
+
+  /** Reads overlap, and a slow one must not undo what a later one saw. */
+  #see({ head, revision }: Reading): Head | null {
+    // No head at all: NATS has lost its data, and counts from the start again.
+    if (revision >= this.#revision || head === null || this.head === null) {
+      this.#revision = revision;
+      this.head = head;
+      this.#wake();
+    }
+    return this.head;
+  }
+
+  /** Fails with the connection, since the client's streams may not. */
+  #bounded<T>(work: Promise<T>): Promise<T> {
+    const deadline = this.#timer.now() + TRANSFER_TIMEOUT;
+    let isDone = false;
+    const watched = this.until(() => {
+      if (isDone) return true;
+      if (this.roster.isConnected && this.#timer.now() < deadline) return undefined;
+      throw unreachable();
+    });
+    return Promise.race([work, watched.then(() => work)]).finally(() => {
+      isDone = true;
+    });
+  }
+
+  #wake(): void {
+    for (const look of [...this.#waiters]) look();
+  }
+}
+
+export function unreachable(): HotberthError {
+  return new HotberthError(
+    'FLEET_UNREACHABLE',
+    'NATS cannot be reached, so the fleet cannot agree on a change. Apps go on serving. Try again when it is back.',
+  );
+}

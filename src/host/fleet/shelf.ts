@@ -1,0 +1,197 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { Readable } from 'node:stream';
+import type { ObjectStore } from '@nats-io/obj';
+import { codeOf, HotberthError } from '../../core/errors.ts';
+import { type BlobFile, openBlob } from '../../executive/installer/describe.ts';
+import type { Installer } from '../../executive/installer/installer.ts';
+import { ContentStore, Data, type Store } from '../../store/index.ts';
+import { explain } from '../../store/nats/connection.ts';
+import { type GenerationRecord, membersOf } from '../generations/records.ts';
+
+const RECORDS = './generations';
+const FORMAT = 1;
+
+/** Files are sent in crates of about this size: an object each would take minutes, and one for all would be resent whole. */
+const CRATE_BYTES = 1024 * 1024;
+const AT_ONCE = 4;
+
+/** Nothing younger is swept, since it may belong to a change that has not been heard of yet. */
+const MIN_AGE = 10 * 60_000;
+
+/** The files named, one after another. */
+interface Crate {
+  name: string;
+  blobs: { name: string; size: number }[];
+}
+
+interface PackingList {
+  format: number;
+  /** The bundle's index, in base64. */
+  index: string;
+  crates: Crate[];
+}
+
+/** The fleet's generation records and bundles. Each is immutable and has a name of its own, so hosts never contend. */
+export class Shelf extends ContentStore {
+  readonly #objects: ObjectStore;
+  readonly #installer: Installer;
+
+  constructor(store: Store, objects: ObjectStore, installer: Installer) {
+    super(store);
+    this.#objects = objects;
+    this.#installer = installer;
+  }
+
+  async putRecord(record: GenerationRecord): Promise<void> {
+    await this.write(async (handle) => {
+      if ((await handle.getNode(`${RECORDS}/${record.id}`)) !== null) return;
+      await handle
+        .createNode(RECORDS)
+        .catch((error: unknown) => codeOf(error) === 'NODE_EXISTS' || Promise.reject(error));
+      await handle.createDataNode(`${RECORDS}/${record.id}`, Data.object(record));
+    });
+  }
+
+  async getRecord(id: string): Promise<GenerationRecord> {
+    const node = await this.read((handle) => handle.getNode(`${RECORDS}/${id}`));
+    if (node?.kind !== 'data') throw lost(`The generation ${id}`);
+    return node.data.asObject();
+  }
+
+  /** Sends the crates that the fleet lacks. The list goes last: a bundle that has one is whole. */
+  async putBundle(digest: string): Promise<void> {
+    if (await this.#has(listName(digest))) return;
+    const { index, blobs } = await this.#installer.readBundle(digest);
+    const crates = cratesOf(blobs);
+    await inParallel(crates, async ({ name, blobs: files }) => {
+      if (await this.#has(name)) return;
+      const [only] = files;
+      if (only && files.length === 1)
+        await this.#objects.put({ name }, Readable.toWeb(openBlob(only)) as ReadableStream<Uint8Array>).catch(explain);
+      else await this.#objects.putBlob({ name }, await joined(files)).catch(explain);
+    });
+    const list: PackingList = {
+      format: FORMAT,
+      index: Buffer.from(index).toString('base64'),
+      crates: crates.map(({ name, blobs: files }) => ({
+        name,
+        blobs: files.map(({ name: blob, size }) => ({ name: blob, size })),
+      })),
+    };
+    await this.#objects.putBlob({ name: listName(digest) }, Buffer.from(JSON.stringify(list))).catch(explain);
+  }
+
+  /** Fetches the crates that hold files which this host lacks. The installer checks each file against its hash. */
+  async getBundle(digest: string): Promise<void> {
+    if (await this.#installer.readBundle(digest).catch(() => null)) return;
+    const list = await this.#listOf(digest);
+    const index = Buffer.from(list.index, 'base64');
+    const missing = new Set(await this.#installer.missingBlobs(index));
+    const wanted = list.crates.filter(({ blobs }) => blobs.some(({ name }) => missing.has(name)));
+    await inParallel(wanted, (crate) => this.#unpack(crate, missing));
+    await this.#installer.addBundle(index);
+  }
+
+  /** Deletes what none of `kept` needs. Only the host that holds the proposal may. */
+  async sweep(kept: readonly GenerationRecord[], now: number): Promise<void> {
+    await this.write(async (handle) => {
+      const list = await handle.getNode(RECORDS);
+      for (const id of list?.kind === 'list' ? list.children : []) {
+        if (!kept.some((record) => record.id === id)) await handle.deleteNode(`${RECORDS}/${id}`);
+      }
+    });
+    const digests = new Set(kept.flatMap(membersOf).map(({ bundle }) => bundle));
+    const needed = new Set([...digests].map(listName));
+    const objects = (await this.#objects.list()).filter(({ name }) => /^(?:bundle|crate)-/.test(name));
+    const isOld = ({ mtime }: { mtime: string }): boolean => now - Date.parse(mtime) > MIN_AGE;
+    const stale = objects.filter(
+      (object) => object.name.startsWith('bundle-') && !needed.has(object.name) && isOld(object),
+    );
+    if (stale.length === 0) return;
+    for (const { name } of stale) await this.#objects.delete(name);
+    for (const list of objects.filter((object) => object.name.startsWith('bundle-') && !stale.includes(object))) {
+      for (const { name } of (await this.#listOf(list.name.slice('bundle-'.length))).crates) needed.add(name);
+    }
+    for (const object of objects)
+      if (object.name.startsWith('crate-') && !needed.has(object.name) && isOld(object))
+        await this.#objects.delete(object.name);
+  }
+
+  async #has(name: string): Promise<boolean> {
+    return (await this.#objects.info(name).catch(explain))?.deleted === false;
+  }
+
+  async #listOf(digest: string): Promise<PackingList> {
+    const bytes = await this.#objects.getBlob(listName(digest)).catch(explain);
+    if (bytes === null) throw lost(`The bundle ${digest}`);
+    const list: PackingList = JSON.parse(Buffer.from(bytes).toString());
+    if (list.format === FORMAT) return list;
+    throw new HotberthError(
+      'STORE_TOO_NEW',
+      `A bundle has format ${list.format}, and this Hotberth reads ${FORMAT}. Upgrade it.`,
+    );
+  }
+
+  async #unpack({ name, blobs }: Crate, missing: ReadonlySet<string>): Promise<void> {
+    const [only] = blobs;
+    if (only && blobs.length === 1) {
+      const object = await this.#objects.get(name).catch(explain);
+      if (object === null) throw lost(`The file ${name}`);
+      // A failure reaches the reader too.
+      object.error.catch(() => {});
+      return this.#installer.addBlob(only.name, object.data);
+    }
+    const bytes = await this.#objects.getBlob(name).catch(explain);
+    if (bytes === null) throw lost(`The files of ${name}`);
+    let end = 0;
+    const pieces = blobs.map((blob) => {
+      end += blob.size;
+      return { ...blob, content: bytes.subarray(end - blob.size, end) };
+    });
+    await inParallel(
+      pieces.filter((piece) => missing.has(piece.name)),
+      (piece) => this.#installer.addBlob(piece.name, Readable.from([piece.content])),
+    );
+  }
+}
+
+/** A small file's hash decides its crate, so that changing one file changes one or two crates. A large one goes alone. */
+function cratesOf(blobs: readonly BlobFile[]): { name: string; blobs: BlobFile[] }[] {
+  const small = blobs.filter(({ size }) => size < CRATE_BYTES);
+  const count = 2 ** Math.ceil(Math.log2(1 + small.reduce((sum, { size }) => sum + size, 0) / CRATE_BYTES));
+  const groups = Array.from({ length: count }, (): BlobFile[] => []);
+  for (const blob of small.toSorted((a, b) => (a.name < b.name ? -1 : 1)))
+    groups[Number.parseInt(blob.name.slice(0, 6), 16) % count]?.push(blob);
+  return [
+    ...groups.filter((group) => group.length > 0),
+    ...blobs.filter(({ size }) => size >= CRATE_BYTES).map((blob) => [blob]),
+  ].map((group) => ({
+    name: `crate-${createHash('sha256')
+      .update(group.map(({ name }) => name).join())
+      .digest('hex')}`,
+    blobs: group,
+  }));
+}
+
+async function joined(files: readonly BlobFile[]): Promise<Buffer> {
+  const contents: Buffer[] = [];
+  for (const { path } of files) contents.push(await readFile(path));
+  return Buffer.concat(contents);
+}
+
+async function inParallel<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
+  const rest = items.values();
+  const worker = async (): Promise<void> => {
+    for (const item of rest) await work(item);
+  };
+  await Promise.all(Array.from({ length: AT_ONCE }, worker));
+}
+
+function listName(digest: string): string {
+  return `bundle-${digest}`;
+}
+
+function lost(what: string): HotberthError {
+  return new HotberthError('STORE_DAMAGED', `${what} is not on NATS. Deploy the app again from its source.`);
+}

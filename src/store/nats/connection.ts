@@ -1,0 +1,134 @@
+import type { KV } from '@nats-io/kv';
+import type { ObjectStore } from '@nats-io/obj';
+import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
+import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+
+/** A request that a new leader could answer is sent again sooner than the client's own 5 s. */
+const REQUEST_TIMEOUT = 2500;
+
+export interface NatsOptions {
+  /** Such as `nats://user:password@host:4222`, `nats://token@host` or `tls://host`. */
+  servers: readonly string[];
+  /** Names the two buckets, so that several stores can share a NATS account. */
+  name: string;
+  /** For new buckets: 3 on a cluster by default, and otherwise 1. */
+  replicas?: number | undefined;
+  /** The content of a `.creds` file. */
+  credentials?: Uint8Array | undefined;
+  /** Paths. With any of them, TLS is required. */
+  tls?: { caFile?: string | undefined; certFile?: string | undefined; keyFile?: string | undefined } | undefined;
+}
+
+/** A connection that reconnects for good, and the two buckets on it. */
+export interface Nats {
+  readonly connection: NatsConnection;
+  readonly values: KV;
+  readonly objects: ObjectStore;
+  /** Removes a key without leaving the marker that a delete would. */
+  erase(key: string): Promise<void>;
+}
+
+/** Connects, and creates the buckets if they are missing. */
+export async function openNats(options: NatsOptions): Promise<Nats> {
+  const [{ connect, credsAuthenticator }, { jetstream }, { Kvm }, { Objm }] = await loadClient();
+  const { name, credentials, tls } = options;
+  const authenticator = credentials && credsAuthenticator(credentials);
+  const connection = await connect({
+    ...endpointsOf(options.servers, tls),
+    ...(authenticator && { authenticator }),
+    ...RESILIENCE,
+  }).catch(explain);
+  try {
+    const client = jetstream(connection, { timeout: REQUEST_TIMEOUT });
+    const replicas = options.replicas ?? (connection.info?.cluster ? 3 : 1);
+    const bucket = `hotberth-${name}`;
+    // A direct get may be answered by a replica that is behind. These all go to the leader.
+    const values = await new Kvm(client).create(bucket, { replicas, history: 1, allow_direct: false });
+    const objects = await new Objm(client).create(bucket, { replicas });
+    const { streams } = await client.jetstreamManager(false);
+    const erase = async (key: string): Promise<void> =>
+      void (await streams.purge(`KV_${bucket}`, { filter: `$KV.${bucket}.${key}` }));
+    return { connection, values, objects, erase };
+  } catch (error) {
+    await connection.close();
+    return explain(error);
+  }
+}
+
+/** Whether a compare-and-set lost. */
+export function isConflict(error: unknown): boolean {
+  return (error as { code?: unknown } | null)?.code === 10071;
+}
+
+/** Rethrows an error of the client's as one of ours. A refusal will not pass by waiting; anything else may. */
+export function explain(error: unknown): never {
+  if (error instanceof HotberthError) throw error;
+  const { name, message } = toError(error);
+  const isRefusal =
+    /Authoriz|Authentic|Permission/.test(name) ||
+    /certificate|\btls\b|replicas > 1/i.test(message) ||
+    codeOf(error) === 'ENOENT';
+  throw isRefusal
+    ? new HotberthError(
+        'BAD_CONFIG',
+        `NATS and this host do not accept each other (${message}). Check the credentials, TLS settings and replicas.`,
+      )
+    : new HotberthError(
+        'FLEET_UNREACHABLE',
+        `NATS JetStream does not answer (${message}). Check that it runs, with a quorum, and try again.`,
+      );
+}
+
+const RESILIENCE: NodeConnectionOptions = {
+  name: 'hotberth',
+  timeout: 3000,
+  maxReconnectAttempts: -1,
+  reconnectTimeWait: 500,
+  // The default would notice a server that has silently gone only after four minutes.
+  pingInterval: 2000,
+  maxPingOut: 3,
+  ignoreAuthErrorAbort: true,
+};
+
+function endpointsOf(servers: readonly string[], tls: NatsOptions['tls']): NodeConnectionOptions {
+  const urls = servers.map((text) => (URL.canParse(text) ? new URL(text) : null));
+  if (
+    urls.length === 0 ||
+    !urls.every((url): url is URL => (url?.protocol === 'nats:' || url?.protocol === 'tls:') && url.hostname !== '')
+  ) {
+    throw new HotberthError('BAD_CONFIG', 'A NATS server is written as nats://HOST:PORT or tls://HOST:PORT.');
+  }
+  const { username = '', password = '' } = urls.find((url) => url.username !== '') ?? {};
+  const [user, pass] = [username, password].map(decodeURIComponent);
+  const files = Object.fromEntries(Object.entries(tls ?? {}).filter(([, path]) => path !== undefined));
+  const isSecure = Object.keys(files).length > 0 || urls.some(({ protocol }) => protocol === 'tls:');
+  return {
+    servers: urls.map(({ host }) => host),
+    ...(pass ? { user, pass } : user && { token: user }),
+    ...(isSecure && { tls: files }),
+  };
+}
+
+async function loadClient(): Promise<
+  [
+    typeof import('@nats-io/transport-node'),
+    typeof import('@nats-io/jetstream'),
+    typeof import('@nats-io/kv'),
+    typeof import('@nats-io/obj'),
+  ]
+> {
+  try {
+    return await Promise.all([
+      import('@nats-io/transport-node'),
+      import('@nats-io/jetstream'),
+      import('@nats-io/kv'),
+      import('@nats-io/obj'),
+    ]);
+  } catch (cause) {
+    throw new HotberthError(
+      'BAD_CONFIG',
+      'The NATS client is not installed. Install Hotberth again without --omit=optional.',
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,156 @@
+import { randomUUID } from 'node:crypto';
+import { HotberthError } from '../../core/errors.ts';
+import type { NodeKind, StoreBackend } from '../backend.ts';
+import { Store } from '../store.ts';
+import { formatUri, type NodePath } from '../uri.ts';
+import { explain, isConflict, type Nats, type NatsOptions, openNats } from './connection.ts';
+
+const FORMAT = 1;
+
+/** Larger values go to the object store, which splits them. A NATS server takes 1 MB in one message by default. */
+const MAX_INLINE_BYTES = 64 * 1024;
+
+/** The first byte of an entry. The rest is a list's id, the value itself, or the name of its object. */
+const LIST = 0;
+const INLINE = 1;
+const SPILLED = 2;
+
+interface Entry {
+  tag: number;
+  body: Buffer;
+}
+
+/**
+ * A node's key is its list's id and its own name. Removing one key therefore removes all that is below it, atomically,
+ * although JetStream has no transaction over several keys.
+ */
+class NatsBackend implements StoreBackend {
+  readonly #nats: Nats;
+
+  constructor(nats: Nats) {
+    this.#nats = nats;
+  }
+
+  async kindOf(path: NodePath): Promise<NodeKind | null> {
+    const entry = await this.#find(path);
+    return entry && (entry.tag === LIST ? 'list' : 'data');
+  }
+
+  async children(path: NodePath): Promise<string[]> {
+    const keys = await this.#keysIn(`${(await this.#expect(path)).body}`);
+    return keys.map((key) => Buffer.from(key.slice(key.lastIndexOf('.') + 1), 'base64url').toString());
+  }
+
+  async read(path: NodePath): Promise<Uint8Array> {
+    const { tag, body } = await this.#expect(path);
+    return tag === SPILLED ? ((await this.#nats.objects.getBlob(`${body}`).catch(explain)) ?? new Uint8Array()) : body;
+  }
+
+  async write(path: NodePath, record: Uint8Array): Promise<void> {
+    const key = await this.#keyOf(path);
+    const old = await this.#get(key);
+    const name = record.length > MAX_INLINE_BYTES ? `value-${randomUUID()}` : null;
+    if (name !== null) await this.#nats.objects.putBlob({ name }, record).catch(explain);
+    await this.#nats.values.put(key, name === null ? encode(INLINE, record) : encode(SPILLED, name)).catch(explain);
+    await this.#discard(old);
+  }
+
+  async createList(path: NodePath): Promise<void> {
+    // Another process may have made it meanwhile, and filled it.
+    await this.#nats.values
+      .create(await this.#keyOf(path), encode(LIST, randomUUID()))
+      .catch((error) => isConflict(error) || explain(error));
+  }
+
+  async remove(path: NodePath): Promise<void> {
+    await this.#erase(await this.#keyOf(path));
+  }
+
+  locate(path: NodePath): string {
+    return `${formatUri(path)} on NATS`;
+  }
+
+  close(): Promise<void> {
+    return this.#nats.connection.close();
+  }
+
+  async #find(path: NodePath): Promise<Entry | null> {
+    let entry: Entry | null = { tag: LIST, body: Buffer.from('root') };
+    for (const name of path) entry = entry?.tag === LIST ? await this.#get(keyIn(entry, name)) : null;
+    return entry;
+  }
+
+  async #expect(path: NodePath): Promise<Entry> {
+    const entry = await this.#find(path);
+    if (entry === null)
+      throw new HotberthError('NODE_NOT_FOUND', `Another process has just removed ${this.locate(path)}.`);
+    return entry;
+  }
+
+  async #keyOf(path: NodePath): Promise<string> {
+    return keyIn(await this.#expect(path.slice(0, -1)), path.at(-1) as string);
+  }
+
+  async #get(key: string): Promise<Entry | null> {
+    const found = await this.#nats.values.get(key).catch(explain);
+    return found?.operation === 'PUT'
+      ? { tag: found.value[0] as number, body: Buffer.from(found.value.subarray(1)) }
+      : null;
+  }
+
+  async #keysIn(list: string): Promise<string[]> {
+    const keys: string[] = [];
+    try {
+      for await (const key of await this.#nats.values.keys(`node.${list}.*`)) keys.push(key);
+    } catch (error) {
+      explain(error);
+    }
+    return keys;
+  }
+
+  async #erase(key: string): Promise<void> {
+    const entry = await this.#get(key);
+    await this.#nats.erase(key).catch(explain);
+    await this.#discard(entry);
+  }
+
+  /** Frees what only `entry` led to. It is out of reach already, so a failure costs only space. */
+  async #discard(entry: Entry | null): Promise<void> {
+    try {
+      if (entry?.tag === SPILLED) await this.#nats.objects.delete(`${entry.body}`);
+      if (entry?.tag === LIST) for (const key of await this.#keysIn(`${entry.body}`)) await this.#erase(key);
+    } catch {}
+  }
+}
+
+function keyIn(list: Entry, name: string): string {
+  return `node.${list.body}.${Buffer.from(name).toString('base64url')}`;
+}
+
+function encode(tag: number, body: Uint8Array | string): Uint8Array {
+  return Buffer.concat([Uint8Array.of(tag), Buffer.from(body)]);
+}
+
+/** A store on NATS JetStream. Each change is atomic, but its handles keep out only the rest of this process. */
+export class NatsStore extends Store {
+  static async open(options: NatsOptions): Promise<Store> {
+    return storeOn(await openNats(options));
+  }
+}
+
+/** The store takes the connection over, and closes it, also if this fails. */
+export async function storeOn(nats: Nats): Promise<Store> {
+  try {
+    if ((await nats.values.get('format')) === null)
+      await nats.values.create('format', `${FORMAT}`).catch((error) => isConflict(error) || explain(error));
+    const format = (await nats.values.get('format'))?.string();
+    if (format === `${FORMAT}`) return new NatsStore(new NatsBackend(nats));
+    throw new HotberthError(
+      'STORE_TOO_NEW',
+      `The store on NATS has format ${format}, and this Hotberth reads ${FORMAT}. Upgrade it.`,
+    );
+  } catch (error) {
+    await nats.connection.close();
+    return explain(error);
+  }
+}
