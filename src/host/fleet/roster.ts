@@ -122,7 +122,10 @@ export class Roster {
     } catch {
       return;
     }
-    if (signal.kind === 'moved') return this.#owner.moved();
+    if (signal.kind === 'moved') {
+      this.#owner.moved();
+      return;
+    }
     const { presence } = signal;
     if (presence.session === this.#owner.presence().session) return;
     for (const [session, other] of this.#others)
