@@ -26,6 +26,23 @@ test('a client that stops reading stalls the producer, which then resumes', asyn
   await until('all is sent', () => progress.sent === LARGE);
 });
 
+test('a response that flushes its head and then ends its connection settles every write', async () => {
+  const handler = new Handler();
+  const client = (await listen(handler)).client().request('GET /', 'Connection: close');
+  await until('the handler is called', () => handler.calls.length === 1);
+  // As from the link: in the same turn of the event loop, the socket finishes before any immediate runs.
+  await new Promise((resolve) => setTimeout(resolve));
+  const channel = open(handler.last.responder);
+  const settled: string[] = [];
+  const noting = (name) => ({ completed: () => settled.push(name), failed: () => settled.push(`${name} failed`) });
+  channel.write(bytes(''), noting('flush'));
+  channel.write(bytes('page'), noting('page'));
+  channel.close(noting('close'));
+  expect((await client.response()).body).toBe('page');
+  await client.rest();
+  expect(settled).toEqual(['flush', 'page', 'close']);
+});
+
 test('when the client leaves, each unsent write and the close fail once', async () => {
   const { client, responder } = await pending('GET /');
   client.socket.pause();

@@ -199,13 +199,14 @@ export class ResponseWriter implements ContentChannel {
       chunkCompletion?.completed();
       completion?.completed();
     } else {
-      const chunkSent = this.#expect(chunkCompletion);
-      const closed = this.#expect(completion);
+      this.#unsettled ??= [];
+      const unsettled = this.#unsettled;
+      unsettled.push(chunkCompletion, completion);
       wire.onceSent(() => {
         if (wire.isBroken) return;
         this.#owner.responseEnded();
-        chunkSent();
-        closed();
+        // All of them: a callback that is still to come may find the connection closed, and settle nothing.
+        for (const waiting of unsettled.splice(0)) waiting?.completed();
       });
     }
   }
