@@ -10,6 +10,8 @@ export function copy(from: string, to: string): void {
 /** Deploys the folder as v1 and then, under load, as v2. The app answers with its RELEASE variable. */
 export async function redeployUnderLoad(sandbox: Sandbox, host: Host, folder: string): Promise<void> {
   await sandbox.run('deploy', folder, '--env', 'RELEASE=v1');
+  // A page first, so that whatever the framework caches is there when the release is replaced.
+  await host.ask('/about');
   const load = startLoad(host.port, 8);
   await load.reaches('v1');
   const { stderr } = await sandbox.run('deploy', folder, '--env', 'RELEASE=v2');

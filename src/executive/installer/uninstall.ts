@@ -7,7 +7,7 @@ import type { Layout } from './layout.ts';
 import { holds, isSealed } from './seal.ts';
 
 /** Folders whose content their app can make again. */
-const CACHE = /(^|\/)(node_modules\/\.cache|\.next\/cache)$/;
+const CACHE = /(^|\/)(node_modules\/\.cache|\.next\/(cache|server))$/;
 
 export interface TreeJob {
   readonly layout: Layout;
