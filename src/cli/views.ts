@@ -3,6 +3,8 @@ import type {
   AppStatus,
   CandidateStatus,
   ChangeResult,
+  FleetHost,
+  FleetStatus,
   HistoryEntry,
   ReleaseSummary,
   Status,
@@ -16,7 +18,15 @@ type Cell = string | number | { text: string; style: Style };
 
 const STATE_STYLES: Record<AppState, Style> = { starting: 'yellow', running: 'green', paused: 'yellow', failed: 'red' };
 
-export function statusView({ generation, host, apps, candidates, draining, warnings }: Status, paint: Paint): string {
+const HEALTH_STYLES: Record<FleetHost['health'], Style> = {
+  healthy: 'green',
+  degraded: 'red',
+  behind: 'yellow',
+  lost: 'red',
+};
+
+export function statusView(status: Status, paint: Paint): string {
+  const { generation, host, apps, candidates, draining, fleet, warnings } = status;
   const row = (app: AppStatus | CandidateStatus): Cell[] => [
     'share' in app ? `${app.name} (${roleOf(app)})` : app.name,
     app.version ?? '-',
@@ -64,7 +74,29 @@ export function statusView({ generation, host, apps, candidates, draining, warni
       ? table(headings, all.map(row), paint)
       : 'No app is deployed. Deploy one with "hotberth deploy FOLDER".',
     ...(notes.length > 0 ? [notes.join('\n')] : []),
+    ...(fleet ? fleetView(fleet, paint) : []),
   ].join('\n\n');
+}
+
+function fleetView({ name, isConnected, generation, hosts }: FleetStatus, paint: Paint): string[] {
+  const rows = hosts.map((host): Cell[] => [
+    host.isSelf ? `${host.name} (this host)` : host.name,
+    host.generation,
+    { text: host.health, style: HEALTH_STYLES[host.health] },
+    host.url,
+  ]);
+  const notes = hosts.flatMap((host) =>
+    host.reason ? [`${harmlessLine(host.name)} (${host.health}): ${harmless(host.reason)}`] : [],
+  );
+  if (!isConnected)
+    notes.push(
+      `${paint('yellow', 'Warning:')} NATS is unreachable. Changes are refused, and other hosts are shown as last heard.`,
+    );
+  return [
+    harmlessLine(`Fleet "${name}"${generation === null ? '' : ` at generation ${generation}`}`),
+    table(['HOST', 'GENERATION', 'HEALTH', 'URL'], rows, paint),
+    ...(notes.length > 0 ? [notes.join('\n')] : []),
+  ];
 }
 
 export function historyView(history: HistoryEntry[], paint: Paint): string {

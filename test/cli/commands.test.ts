@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { HotberthError } from '../../src/core/errors.ts';
 import { folderWith } from '../manifest/folder.ts';
-import { BIN, fakeHost, gate, launch, RESULT, SHOP, STATUS } from './fake-host.ts';
+import { BIN, FLEET, fakeHost, gate, launch, RESULT, SHOP, STATUS } from './fake-host.ts';
 
 describe('usage', () => {
   it('--version and --help need no host', async () => {
@@ -144,6 +144,24 @@ it('status and history are tables without colour in a pipe, or JSON', async () =
     '',
   ]);
   expect((await run('history')).stdout).toContain('2 (active)  2026-01-02 03:04:05  Deployed shop 1.2.0  shop 1.2.0\n');
+});
+
+it('status shows each host of a fleet, and says when NATS is unreachable', async () => {
+  const { api, run } = await fakeHost();
+  api.status.mockReturnValue({ ...STATUS, fleet: FLEET });
+  expect((await run('status')).stdout.split('\n').slice(7)).toEqual([
+    'Fleet "default" at generation 2',
+    '',
+    'HOST           GENERATION  HEALTH   URL',
+    'a (this host)  2           healthy  http://a:8080',
+    'b              1           behind   http://b:8080',
+    'c              1           lost     http://c:8080',
+    '',
+    'b (behind): No <b>disk\\u0007',
+    '',
+  ]);
+  api.status.mockReturnValue({ ...STATUS, fleet: { ...FLEET, isConnected: false, generation: null } });
+  expect((await run('status')).stdout).toMatch(/Fleet "default"\n.*Warning: NATS is unreachable/s);
 });
 
 it.runIf(existsSync('/dev/full'))('output that could not be written is a failure', async () => {

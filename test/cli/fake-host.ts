@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
 import { AdminServer } from '../../src/host/admin/server.ts';
-import type { AppStatus, ChangeResult, HostApi, Status } from '../../src/host/api.ts';
+import type { AppStatus, ChangeResult, FleetStatus, HostApi, Status } from '../../src/host/api.ts';
 import { adminSocketPath } from '../../src/host/home.ts';
 import { LogBook } from '../../src/host/logs/log-book.ts';
 import { folderWith } from '../manifest/folder.ts';
@@ -42,7 +42,18 @@ export const STATUS: Status = {
   draining: [
     { generation: 1, apps: [{ ...release, version: '1.1.0', pids: [39], inFlight: 1, deadline: time }], requests: [] },
   ],
+  fleet: null,
   warnings: [],
+};
+export const FLEET: FleetStatus = {
+  name: 'default',
+  isConnected: true,
+  generation: 2,
+  hosts: [
+    { name: 'a', url: 'http://a:8080', generation: 2, health: 'healthy', reason: null, isSelf: true },
+    { name: 'b', url: 'http://b:8080', generation: 1, health: 'behind', reason: 'No <b>disk\x07', isSelf: false },
+    { name: 'c', url: 'http://c:8080', generation: 1, health: 'lost', reason: null, isSelf: false },
+  ],
 };
 export const RESULT: ChangeResult = {
   generation: 2,

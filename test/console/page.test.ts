@@ -1,5 +1,6 @@
 import { createServer } from 'node:http';
 import { describe, expect, onTestFinished } from 'vitest';
+import { FLEET } from '../cli/fake-host.ts';
 import { Client, eventually, listen } from '../support/index.ts';
 import { press, serve, signIn, TOKEN, tabTo } from './browser.ts';
 import { app, NO_BROWSER, shows, test } from './fixtures.ts';
@@ -46,6 +47,22 @@ describe.skipIf(NO_BROWSER)('the console', () => {
     await tabTo(page.getByRole('combobox', { name: 'Show the logs of' }));
     await page.keyboard.press('ArrowDown');
     await shows(page, '#log', /^(?!.*shop).*posted/s);
+  });
+
+  test('shows the hosts of a fleet, and no such panel outside one', async ({ page }) => {
+    await signIn(page);
+    await shows(page, '#apps', 'No app is deployed');
+    expect(await page.locator('#fleet-title').isVisible()).toBe(false);
+
+    let fleet = FLEET;
+    await page.route('**/v1/status', async (route) => {
+      await route.fulfill({ json: { ...(await (await route.fetch()).json()), fleet } });
+    });
+    await shows(page, '#fleet', /^#2\s+a \(this host\).*healthy\s+#1\s+b.*No <b>disk.*behind\s+#1\s+c.*lost$/s);
+    expect(await page.locator('#fleet-title').isVisible()).toBe(true);
+    fleet = { ...FLEET, isConnected: false };
+    await shows(page, '#fleet', 'NATS is unreachable');
+    await page.unrouteAll({ behavior: 'wait' });
   });
 
   test('says when the host is gone, recovers, and says why an app is down', async ({

@@ -2,11 +2,12 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { Ajv2020 } from 'ajv/dist/2020.js';
-import { expect } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { describeFolder, openBlob } from '../../src/executive/installer/describe.ts';
 import { DEPLOY, LOGS, ONE_APP, ROLLBACK } from '../../src/host/admin/requests.ts';
 import { ROUTES } from '../../src/host/admin/routes.ts';
 import { ROOT, site, test } from '../support/index.ts';
+import { HAS_NATS, Nats } from '../support/nats.ts';
 import { BEARER, remoteHost } from './remote-host.ts';
 
 const source = readFileSync(join(ROOT, 'openapi.json'), 'utf8');
@@ -39,6 +40,14 @@ test('its request schemas are those by which the host reads requests', () => {
   expect([DeployRequest, RollbackRequest, AppRequest]).toEqual([DEPLOY.schema, ROLLBACK.schema, ONE_APP.schema]);
   const parameters: { name: string; schema: object }[] = description.paths['/v1/logs'].get.parameters;
   expect(Object.fromEntries(parameters.map(({ name, schema }) => [name, schema]))).toEqual(LOGS.schema.properties);
+});
+
+test.skipIf(!HAS_NATS)('the status of a host in a fleet is as described', async ({ sandbox }) => {
+  const nats = await Nats.start();
+  onTestFinished(() => nats.close());
+  const status = await (await sandbox.serve('--fleet', nats.urls.join(), '--fleet-host', 'a')).status();
+  expect(status.fleet).toMatchObject({ isConnected: true, hosts: [{ name: 'a', isSelf: true }] });
+  expectValid(closed.components.schemas.Status, status);
 });
 
 test('a real host answers every route as described', async ({ sandbox }) => {

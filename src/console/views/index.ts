@@ -4,6 +4,7 @@ import { apps } from './apps.ts';
 import { candidates } from './candidates.ts';
 import { errorChart, requestChart } from './charts.ts';
 import { draining } from './draining.ts';
+import { fleet } from './fleet.ts';
 import { history } from './history.ts';
 import { host, warnings } from './host.ts';
 
@@ -14,6 +15,7 @@ export const VIEWS: Record<string, (snapshot: Snapshot) => Child[]> = {
   requests: requestChart,
   errors: errorChart,
   apps,
+  fleet,
   candidates,
   draining,
   history,

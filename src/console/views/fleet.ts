@@ -1,0 +1,37 @@
+import type { FleetHost } from '../../host/api.ts';
+import { type Child, html } from '../dom.ts';
+import type { Snapshot } from '../session.ts';
+import { detail } from './parts.ts';
+
+const TONES: Record<FleetHost['health'], string> = {
+  healthy: 'success',
+  degraded: 'danger',
+  behind: 'warning',
+  lost: 'danger',
+};
+
+/** Left empty, its panel is hidden. */
+export function fleet({ status }: Snapshot): Child[] {
+  if (status.fleet === null) return [];
+  const outage = 'NATS is unreachable. Changes are refused, and other hosts are shown as last heard.';
+  return [
+    !status.fleet.isConnected && html('p', { class: 'banner warning' }, outage),
+    html('ul', { class: 'entries' }, ...status.fleet.hosts.map(item)),
+  ];
+}
+
+function item({ name, url, generation, health, reason, isSelf }: FleetHost): Element {
+  return html(
+    'li',
+    {},
+    html('span', { class: 'generation' }, `#${generation}`),
+    html(
+      'div',
+      {},
+      isSelf ? `${name} (this host)` : name,
+      detail(url),
+      reason !== null && html('p', { class: 'reason' }, reason),
+    ),
+    html('span', { class: `state ${TONES[health]}` }, health),
+  );
+}
