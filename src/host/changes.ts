@@ -39,6 +39,8 @@ export interface Arrangements {
   insists: boolean;
   /** Asked when its releases are up. */
   counts(): Promise<boolean>;
+  /** Runs once it serves, before any other change: a rollback must not be planned on a history with gaps. */
+  settle(): Promise<void>;
 }
 
 const UNHEARD: Reporter = { progress(): void {}, warning(): void {} };
@@ -124,7 +126,7 @@ export class Changes {
   }
 
   /** Takes up a generation that another host has proposed or committed. */
-  follow(generation: GenerationRecord, { signal, fetch, insists, counts }: Arrangements): Promise<void> {
+  follow(generation: GenerationRecord, { signal, fetch, insists, counts, settle }: Arrangements): Promise<void> {
     const follow = async (): Promise<void> => {
       this.stopping.throwIfAborted();
       if (this.active?.id === generation.id) return;
@@ -133,8 +135,10 @@ export class Changes {
         if (!insists || signal.aborted || this.stopping.aborted) throw error;
         return { activate: () => void this.#deployer.resume(generation), discard: async (): Promise<void> => {} };
       });
-      if (await counts().catch(() => false)) await this.#activate(generation, prepared.activate);
-      else await prepared.discard(new HotberthError('CANCELLED', 'The fleet did not commit it.'));
+      if (!(await counts().catch(() => false)))
+        return prepared.discard(new HotberthError('CANCELLED', 'The fleet did not commit it.'));
+      await this.#activate(generation, prepared.activate);
+      await settle();
     };
     return this.#queue.run(follow).finally(() => this.#sweep());
   }

@@ -12,12 +12,17 @@ const FETCH_TIME = 5 * 60_000;
 /** How long a coordinator that has lost NATS waits for it before it gives up. */
 const OUTAGE = 15_000;
 
+/** The shelf is swept once in this many generations: listing it is slow, and slower while a NATS server is down. */
+const SWEEP_EVERY = 10;
+
 export interface Motion {
   generation: GenerationRecord;
   /** The id of the generation that it was planned on. */
   base: string | undefined;
-  /** The earlier generations to keep with it, newest first. */
-  kept: readonly GenerationRecord[];
+  /** How many generations the fleet keeps. */
+  keep: number;
+  /** Records that need not be fetched. */
+  known: readonly GenerationRecord[];
   /** Starts it on this host. */
   prepare(signal: AbortSignal): Promise<Prepared>;
   reporter: Reporter;
@@ -87,14 +92,20 @@ export class Coordinator {
   async #shelve(): Promise<void> {
     const membership = this.#membership;
     const { shelf } = membership;
-    const { generation, kept } = this.#motion;
-    const listed = await Promise.all(
-      (membership.head?.history ?? []).map(({ id }) => kept.find((record) => record.id === id) ?? shelf.getRecord(id)),
-    );
+    const { generation } = this.#motion;
     // It costs only space if it fails.
-    await shelf.sweep([generation, ...listed], this.#timer.now()).catch(() => {});
+    if (generation.number % SWEEP_EVERY === 0) await membership.persistently(() => this.#sweep()).catch(() => {});
     for (const { bundle } of membersOf(generation)) await membership.persistently(() => shelf.putBundle(bundle));
     await membership.persistently(() => shelf.putRecord(generation));
+  }
+
+  async #sweep(): Promise<void> {
+    const { head, shelf } = this.#membership;
+    const { generation, known } = this.#motion;
+    const listed = this.#held(head).history.map(
+      ({ id }) => known.find((record) => record.id === id) ?? shelf.getRecord(id),
+    );
+    await shelf.sweep([generation, ...(await Promise.all(listed))], this.#timer.now());
   }
 
   #votes(cancelled: AbortSignal): Promise<true> {
@@ -127,16 +138,15 @@ export class Coordinator {
   }
 
   async #commit(): Promise<void> {
-    const { generation, kept } = this.#motion;
+    const { generation, keep } = this.#motion;
     const names = membersOf(generation).map(({ manifest }) => manifest.name);
     const commit = (head: Head | null): Head | null => {
       if (head?.history.some(({ id }) => id === generation.id)) return null;
-      const { history, paused, fleet } = this.#held(head);
-      const earlier = history.filter(({ id }) => kept.some((record) => record.id === id));
+      const held = this.#held(head);
       return {
-        fleet,
-        history: [{ id: generation.id, number: generation.number }, ...earlier],
-        paused: paused.filter((name) => names.includes(name)),
+        ...held,
+        history: [{ id: generation.id, number: generation.number }, ...held.history].slice(0, keep),
+        paused: held.paused.filter((name) => names.includes(name)),
         proposal: null,
       };
     };

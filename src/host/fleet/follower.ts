@@ -20,11 +20,13 @@ export class Follower {
   readonly #parts: HostParts;
   readonly #changes: Changes;
   readonly #membership: Membership;
+  readonly #keep: number;
   #task: { id: string; isProposal: boolean; abort: AbortController } | null = null;
   #lastFailure = { id: '', time: 0 };
   #hasBeenInStep = false;
 
-  constructor(parts: HostParts, changes: Changes, membership: Membership) {
+  constructor(parts: HostParts, changes: Changes, membership: Membership, keep: number) {
+    this.#keep = keep;
     this.#parts = parts;
     this.#changes = changes;
     this.#membership = membership;
@@ -33,6 +35,11 @@ export class Follower {
   get isInStep(): boolean {
     const { head } = this.#membership;
     return head !== null && head.history[0]?.id === this.#changes.active?.id;
+  }
+
+  /** Whether it is on its way to the fleet's generation, and has not failed. */
+  get isCatchingUp(): boolean {
+    return this.#task?.isProposal === false || (!this.isInStep && this.trouble === null);
   }
 
   /** Does what the head asks for, in the background. `done` is called when there may be more to do. */
@@ -60,15 +67,16 @@ export class Follower {
       .finally(() => {
         this.#task = null;
         this.#membership.roster.announce();
+        this.#membership.wake();
         done();
       });
   }
 
   /** Copies the fleet's history, so that this host can roll back to any of it, and start without NATS. */
-  async copyHistory({ history }: Head, keep: number): Promise<void> {
+  async copyHistory(): Promise<void> {
     const { generations } = this.#parts;
     const newest = this.#changes.active?.number ?? 0;
-    for (const { id, number } of history.slice(0, keep)) {
+    for (const { id, number } of this.#membership.head?.history.slice(0, this.#keep) ?? []) {
       if (number > newest || generations.all.some((record) => record.id === id)) continue;
       await generations.keep(await this.#membership.shelf.getRecord(id));
     }
@@ -90,6 +98,8 @@ export class Follower {
       fetch: () => this.fetchBundles(generation),
       // What has just started has nothing of the fleet's to fall back on, so it keeps trying as after any restart.
       insists: !isProposal && !this.#hasBeenInStep,
+      // The next look tries again.
+      settle: () => this.copyHistory().catch(() => {}),
       counts: () => {
         if (isProposal) this.#cast(id, null);
         return membership.until(() => {

@@ -18,6 +18,8 @@ export interface Proposal {
 export interface Head {
   /** Tells this fleet from another that a home may have been in. */
   fleet: string;
+  /** New each time that a home seeds the fleet, as after NATS has lost its data and counts revisions from the start. */
+  seeding: string;
   /** The kept generations, newest first. The first is the one that counts. */
   history: { id: string; number: number }[];
   paused: string[];

@@ -17,7 +17,7 @@ export async function join(membership: Membership, { generations, context }: Hos
   const preferences = context.executive.get(Preferences.key);
   const known = preferences.get(FLEET_ID);
   const local = generations.all;
-  let head = await membership.refresh();
+  let { head } = membership;
   if (head === null || (head.history.length === 0 && local.length > 0)) {
     for (const record of local.toReversed()) {
       for (const { bundle } of membersOf(record))
@@ -29,7 +29,9 @@ export async function join(membership: Membership, { generations, context }: Hos
     const history = local.map(({ id, number }) => ({ id, number }));
     head = await membership.update((found) => {
       const isBlank = found === null || (found.history.length === 0 && found.proposal === null && history.length > 0);
-      return isBlank ? { fleet: known ?? found?.fleet ?? randomUUID(), history, paused, proposal: null } : null;
+      return isBlank
+        ? { fleet: known ?? found?.fleet ?? randomUUID(), seeding: randomUUID(), history, paused, proposal: null }
+        : null;
     });
   }
   const [newest] = local;

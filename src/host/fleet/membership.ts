@@ -5,7 +5,7 @@ import type { Store } from '../../store/index.ts';
 import { type NatsOptions, openNats } from '../../store/nats/connection.ts';
 import { storeOn } from '../../store/nats/nats-store.ts';
 import { type Head, HeadKey, type Reading } from './head.ts';
-import { Roster, type RosterOwner } from './roster.ts';
+import { type Presence, Roster, type RosterOwner } from './roster.ts';
 import { Shelf } from './shelf.ts';
 
 /** How long a step is tried again while NATS elects a leader, and how often. */
@@ -14,6 +14,9 @@ const RETRY_AFTER = 250;
 
 /** A transfer that is cut off can wait in silence, so each step of one has a limit. */
 const TRANSFER_TIMEOUT = 10 * 60_000;
+
+/** How long a command waits to hear that the other hosts have followed. */
+const ECHO_TIME = 5000;
 
 /** A host's connection to its fleet, and the head as it last saw it. */
 export class Membership {
@@ -45,7 +48,7 @@ export class Membership {
     this.#store = store;
     this.#timer = timer;
     this.shelf = shelf;
-    this.roster = roster(() => this.#wake());
+    this.roster = roster(() => this.wake());
   }
 
   async refresh(): Promise<Head | null> {
@@ -91,11 +94,24 @@ export class Membership {
     });
   }
 
+  /** Asks each check of `until` again. */
+  wake(): void {
+    for (const look of [...this.#waiters]) look();
+  }
+
+  /** Gives the other hosts a moment to follow, so that what a command reports is true of them too. */
+  async echo(hasFollowed: (host: Presence) => boolean): Promise<void> {
+    const { roster } = this;
+    const deadline = this.#timer.now() + ECHO_TIME;
+    const isOver = (): boolean => !roster.isConnected || this.#timer.now() > deadline || roster.live.every(hasFollowed);
+    await this.until(() => isOver() || undefined).catch(() => {});
+  }
+
   /** Leaves the fleet, and fails all that waits. */
   interrupt(reason: Error): void {
     this.#closeReason ??= reason;
     this.roster.leave();
-    this.#wake();
+    this.wake();
   }
 
   close(): Promise<void> {
@@ -104,11 +120,11 @@ export class Membership {
 
   /** Reads overlap, and a slow one must not undo what a later one saw. */
   #see({ head, revision }: Reading): Head | null {
-    // No head at all: NATS has lost its data, and counts from the start again.
-    if (revision >= this.#revision || head === null || this.head === null) {
+    if (revision > this.#revision || head?.seeding !== this.head?.seeding) {
       this.#revision = revision;
       this.head = head;
-      this.#wake();
+      this.roster.announce();
+      this.wake();
     }
     return this.head;
   }
@@ -125,10 +141,6 @@ export class Membership {
     return Promise.race([work, watched.then(() => work)]).finally(() => {
       isDone = true;
     });
-  }
-
-  #wake(): void {
-    for (const look of [...this.#waiters]) look();
   }
 }
 

@@ -21,6 +21,8 @@ export interface Presence extends Omit<FleetHost, 'isSelf'> {
   /** New at each start of a host. */
   session: string;
   paused: string[];
+  /** The proposal that it sees in the head. */
+  proposal: string | null;
   /** Its answer to the open proposal. */
   vote: { proposal: string; error: string | null } | null;
 }

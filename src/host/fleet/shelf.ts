@@ -95,12 +95,13 @@ export class Shelf extends ContentStore {
 
   /** Deletes what none of `kept` needs. Only the host that holds the proposal may. */
   async sweep(kept: readonly GenerationRecord[], now: number): Promise<void> {
-    await this.write(async (handle) => {
-      const list = await handle.getNode(RECORDS);
-      for (const id of list?.kind === 'list' ? list.children : []) {
-        if (!kept.some((record) => record.id === id)) await handle.deleteNode(`${RECORDS}/${id}`);
-      }
-    });
+    const newest = Math.max(...kept.map(({ number }) => number));
+    const list = await this.read((handle) => handle.getNode(RECORDS));
+    for (const id of list?.kind === 'list' ? list.children : []) {
+      // This host may have been frozen and have lost the proposal, and what others made since then is not in `kept`.
+      if (kept.some((record) => record.id === id) || (await this.getRecord(id)).number >= newest) continue;
+      await this.write((handle) => handle.deleteNode(`${RECORDS}/${id}`));
+    }
     const digests = new Set(kept.flatMap(membersOf).map(({ bundle }) => bundle));
     const needed = new Set([...digests].map(listName));
     const objects = (await this.#objects.list()).filter(({ name }) => /^(?:bundle|crate)-/.test(name));

@@ -1,0 +1,84 @@
+import { toError } from '../../core/errors.ts';
+import { Events } from '../../executive/events/events.ts';
+import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
+import type { HostParts } from '../changes.ts';
+import { membersOf, nameOf } from '../generations/records.ts';
+import type { Head } from './head.ts';
+import type { Membership } from './membership.ts';
+
+/** Makes a pause on one host hold on all, through the list in the head. */
+export class Pauses {
+  readonly #parts: HostParts;
+  readonly #membership: Membership;
+  readonly #lifecycle: Lifecycle;
+  /** What the head last said of each app. It is acted on once, so that a hook that refuses is not run each second. */
+  readonly #adopted = new Map<string, boolean>();
+  /** An app's name for each change under way. Sharing one that came from the head could undo a later one. */
+  readonly #changing: string[] = [];
+
+  constructor(parts: HostParts, membership: Membership) {
+    const { executive } = parts.context;
+    this.#parts = parts;
+    this.#membership = membership;
+    this.#lifecycle = executive.get(Lifecycle.key);
+    // An app may also pause itself.
+    for (const type of ['paused', 'resumed'] as const) {
+      executive.get(Events.key).on(type, ({ app }) => {
+        if (!this.#changing.includes(app)) this.#inBackground(app, () => this.#share(app));
+      });
+    }
+  }
+
+  /** The apps that are paused on this host. */
+  get here(): string[] {
+    return this.#names.filter((name) => this.#lifecycle.isPaused(name));
+  }
+
+  /** Runs `change`, which pauses or resumes an app here, and tells the fleet. */
+  make(name: string, change: () => Promise<boolean>): Promise<boolean> {
+    return this.#during(name, async () => {
+      const changed = await change();
+      await this.#share(name);
+      return changed;
+    });
+  }
+
+  adopt({ paused }: Head): void {
+    for (const name of this.#names) {
+      const isPaused = paused.includes(name);
+      if (this.#changing.includes(name) || this.#adopted.get(name) === isPaused) continue;
+      this.#adopted.set(name, isPaused);
+      this.#inBackground(name, () => this.#lifecycle.setPaused(name, isPaused));
+    }
+  }
+
+  get #names(): string[] {
+    return [...new Set(membersOf(this.#parts.switchboard.records).map(nameOf))];
+  }
+
+  async #share(name: string): Promise<void> {
+    const isPaused = this.#lifecycle.isPaused(name);
+    // If the fleet is not told, or another host has the last word, this one goes by the head again.
+    this.#adopted.delete(name);
+    await this.#membership.update((head) => {
+      if (head === null || head.paused.includes(name) === isPaused) return null;
+      return { ...head, paused: isPaused ? [...head.paused, name] : head.paused.filter((other) => other !== name) };
+    });
+  }
+
+  async #during<T>(name: string, work: () => Promise<T>): Promise<T> {
+    this.#changing.push(name);
+    try {
+      return await work();
+    } finally {
+      this.#changing.splice(this.#changing.indexOf(name), 1);
+      this.#membership.roster.announce();
+    }
+  }
+
+  #inBackground(app: string, work: () => Promise<unknown>): void {
+    this.#during(app, work).catch((error: unknown) =>
+      this.#parts.context.logs.write({ app, stream: 'host', message: toError(error).message }),
+    );
+  }
+}
