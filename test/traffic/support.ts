@@ -1,4 +1,5 @@
 import { AdminClient } from '../../src/cli/client.ts';
+import { SocketEndpoint } from '../../src/cli/endpoint.ts';
 import type { ChangeResult, DeployOptions, HistoryEntry, Status } from '../../src/host/api.ts';
 import type { AppOptions, Host, Sandbox } from '../support/index.ts';
 
@@ -28,7 +29,7 @@ export function service(
 
 /** The host's commands, without a process for each. */
 export function adminOf(sandbox: Sandbox) {
-  const client = new AdminClient(sandbox.home);
+  const client = new AdminClient(new SocketEndpoint(sandbox.home));
   const change = (route: string, body: object) =>
     client.change<ChangeResult>(route, body, { progress() {}, warning() {} });
   return {
