@@ -1,6 +1,5 @@
-import type { KV } from '@nats-io/kv';
 import { HotberthError } from '../../core/errors.ts';
-import { explain, isConflict } from '../../store/nats/connection.ts';
+import { explain, type Nats } from '../../store/nats/connection.ts';
 
 const KEY = 'head';
 const FORMAT = 1;
@@ -33,10 +32,10 @@ export interface Reading {
 }
 
 export class HeadKey {
-  readonly #values: KV;
+  readonly #nats: Nats;
 
-  constructor(values: KV) {
-    this.#values = values;
+  constructor(nats: Nats) {
+    this.#nats = nats;
   }
 
   /**
@@ -48,17 +47,13 @@ export class HeadKey {
       const { head, revision } = await this.read();
       const next = change(head);
       if (next === null) return { head, revision };
-      try {
-        const text = JSON.stringify({ format: FORMAT, ...next });
-        return { head: next, revision: await this.#values.put(KEY, text, { previousSeq: revision }) };
-      } catch (error) {
-        if (!isConflict(error)) explain(error);
-      }
+      const stored = await this.#nats.swap(KEY, JSON.stringify({ format: FORMAT, ...next }), revision);
+      if (stored !== null) return { head: next, revision: stored };
     }
   }
 
   async read(): Promise<Reading> {
-    const entry = await this.#values.get(KEY).catch(explain);
+    const entry = await this.#nats.values.get(KEY).catch(explain);
     if (entry?.operation !== 'PUT') return { head: null, revision: entry?.revision ?? 0 };
     const { format, ...head } = entry.json<Head & { format: number }>();
     if (format === FORMAT) return { head, revision: entry.revision };

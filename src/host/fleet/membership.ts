@@ -40,7 +40,7 @@ export class Membership {
     const nats = await openNats(options);
     const store = await storeOn(nats);
     const roster = (heard: () => void): Roster => new Roster(nats.connection, options.name, { ...owner, heard }, timer);
-    return new Membership(new HeadKey(nats.values), store, new Shelf(store, nats.objects, installer), roster, timer);
+    return new Membership(new HeadKey(nats), store, new Shelf(store, nats.objects, installer), roster, timer);
   }
 
   private constructor(key: HeadKey, store: Store, shelf: Shelf, roster: (heard: () => void) => Roster, timer: Timer) {

@@ -1,3 +1,4 @@
+import { unescape as percentDecoded } from 'node:querystring';
 import type { KV } from '@nats-io/kv';
 import type { ObjectStore } from '@nats-io/obj';
 import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
@@ -24,15 +25,25 @@ export interface Nats {
   readonly connection: NatsConnection;
   readonly values: KV;
   readonly objects: ObjectStore;
-  /** Removes a key without leaving the marker that a delete would. */
-  erase(key: string): Promise<void>;
+  /** Compare-and-set, for a key that is never erased; 0 stands for none yet. Gives the new revision, or null if it lost. */
+  swap(key: string, value: string, revision: number): Promise<number | null>;
+  /** The keys that match a pattern. */
+  keys(pattern: string): Promise<string[]>;
+  /** Removes an entry without leaving the marker that a delete would. */
+  erase(revision: number): Promise<void>;
 }
 
 /** Connects, and creates the buckets if they are missing. */
 export async function openNats(options: NatsOptions): Promise<Nats> {
   const [{ connect, credsAuthenticator }, { jetstream }, { Kvm }, { Objm }] = await loadClient();
   const { name, credentials, tls } = options;
-  const authenticator = credentials && credsAuthenticator(credentials);
+  // The client takes only a bare line feed for the end of a line.
+  const authenticator = credentials && credsAuthenticator(credentials.filter((byte) => byte !== 0x0d));
+  try {
+    authenticator?.('nonce');
+  } catch {
+    throw new HotberthError('BAD_CONFIG', 'The NATS credentials are not a .creds file, with a user JWT and its seed.');
+  }
   const connection = await connect({
     ...endpointsOf(options.servers, tls),
     ...(authenticator && { authenticator }),
@@ -46,18 +57,43 @@ export async function openNats(options: NatsOptions): Promise<Nats> {
     const values = await new Kvm(client).create(bucket, { replicas, history: 1, allow_direct: false });
     const objects = await new Objm(client).create(bucket, { replicas });
     const { streams } = await client.jetstreamManager(false);
-    const erase = async (key: string): Promise<void> =>
-      void (await streams.purge(`KV_${bucket}`, { filter: `$KV.${bucket}.${key}` }));
-    return { connection, values, objects, erase };
+    // The client keeps quiet if it could not look for the object store, and so did not make it.
+    await objects.status();
+    const [stream, prefix] = [`KV_${bucket}`, `$KV.${bucket}.`];
+    return {
+      connection,
+      values,
+      objects,
+      // A 2.9 cluster checks the revision before it replicates, so writes that overlap all pass. Its check for a
+      // repeated message id comes afterwards, and lets only one follow each revision.
+      swap: (key, value, revision) =>
+        client
+          .publish(prefix + key, value, {
+            expect: { lastSubjectSequence: revision },
+            ...(/^2\.\d\./.test(connection.info?.version ?? '2.9.') && { msgID: `${key}@${revision}` }),
+          })
+          .then(
+            ({ duplicate, seq }) => (duplicate ? null : seq),
+            (error) => (isConflict(error) ? null : explain(error)),
+          ),
+      // The client's own listing ends early, with no error, if the connection drops.
+      async keys(pattern) {
+        const { state } = await streams.info(stream, { subjects_filter: prefix + pattern }).catch(explain);
+        return Object.keys(state.subjects ?? {}).map((subject) => subject.slice(prefix.length));
+      },
+      // Not a purge by subject, which a server before 2.9.18 may replay as a purge of everything.
+      erase: async (revision) => void (await streams.deleteMessage(stream, revision, false).catch(explain)),
+    };
   } catch (error) {
     await connection.close();
     return explain(error);
   }
 }
 
-/** Whether a compare-and-set lost. */
+/** Whether a compare-and-set lost: to a write that is stored, or to one that is still being replicated. */
 export function isConflict(error: unknown): boolean {
-  return (error as { code?: unknown } | null)?.code === 10071;
+  const code = (error as { code?: unknown } | null)?.code;
+  return code === 10071 || code === 10164;
 }
 
 /** Rethrows an error of the client's as one of ours. A refusal will not pass by waiting; anything else may. */
@@ -66,7 +102,7 @@ export function explain(error: unknown): never {
   const { name, message } = toError(error);
   const isRefusal =
     /Authoriz|Authentic|Permission/.test(name) ||
-    /certificate|\btls\b|replicas > 1/i.test(message) ||
+    /certificate|\b(?:tls|ssl)\b|doesn't exist|replicas > 1|Permissions Violation/i.test(message) ||
     codeOf(error) === 'ENOENT';
   throw isRefusal
     ? new HotberthError(
@@ -94,12 +130,20 @@ function endpointsOf(servers: readonly string[], tls: NatsOptions['tls']): NodeC
   const urls = servers.map((text) => (URL.canParse(text) ? new URL(text) : null));
   if (
     urls.length === 0 ||
-    !urls.every((url): url is URL => (url?.protocol === 'nats:' || url?.protocol === 'tls:') && url.hostname !== '')
+    !urls.every(
+      (url): url is URL =>
+        (url?.protocol === 'nats:' || url?.protocol === 'tls:') &&
+        url.hostname !== '' &&
+        !`${url.pathname}${url.search}${url.hash}`.includes('@'),
+    )
   ) {
-    throw new HotberthError('BAD_CONFIG', 'A NATS server is written as nats://HOST:PORT or tls://HOST:PORT.');
+    throw new HotberthError(
+      'BAD_CONFIG',
+      'A NATS server is written as nats://HOST:PORT or tls://HOST:PORT. Percent-encode any of , / ? # in a password.',
+    );
   }
   const { username = '', password = '' } = urls.find((url) => url.username !== '') ?? {};
-  const [user, pass] = [username, password].map(decodeURIComponent);
+  const [user, pass] = [username, password].map((text) => percentDecoded(text));
   const files = Object.fromEntries(Object.entries(tls ?? {}).filter(([, path]) => path !== undefined));
   const isSecure = Object.keys(files).length > 0 || urls.some(({ protocol }) => protocol === 'tls:');
   return {

@@ -18,6 +18,7 @@ const SPILLED = 2;
 interface Entry {
   tag: number;
   body: Buffer;
+  revision: number;
 }
 
 /**
@@ -43,13 +44,19 @@ class NatsBackend implements StoreBackend {
 
   async read(path: NodePath): Promise<Uint8Array> {
     const { tag, body } = await this.#expect(path);
-    return tag === SPILLED ? ((await this.#nats.objects.getBlob(`${body}`).catch(explain)) ?? new Uint8Array()) : body;
+    const record = tag === SPILLED ? await this.#nats.objects.getBlob(`${body}`).catch(explain) : body;
+    if (record !== null) return record;
+    throw new HotberthError(
+      'STORE_DAMAGED',
+      `The value of ${this.locate(path)} is not in the object store. Write it again.`,
+    );
   }
 
   async write(path: NodePath, record: Uint8Array): Promise<void> {
     const key = await this.#keyOf(path);
     const old = await this.#get(key);
-    const name = record.length > MAX_INLINE_BYTES ? `value-${randomUUID()}` : null;
+    const room = Math.min(MAX_INLINE_BYTES, (this.#nats.connection.info?.max_payload ?? 0) / 2);
+    const name = record.length > room ? `value-${randomUUID()}` : null;
     if (name !== null) await this.#nats.objects.putBlob({ name }, record).catch(explain);
     await this.#nats.values.put(key, name === null ? encode(INLINE, record) : encode(SPILLED, name)).catch(explain);
     await this.#discard(old);
@@ -75,7 +82,7 @@ class NatsBackend implements StoreBackend {
   }
 
   async #find(path: NodePath): Promise<Entry | null> {
-    let entry: Entry | null = { tag: LIST, body: Buffer.from('root') };
+    let entry: Entry | null = { tag: LIST, body: Buffer.from('root'), revision: 0 };
     for (const name of path) entry = entry?.tag === LIST ? await this.#get(keyIn(entry, name)) : null;
     return entry;
   }
@@ -94,23 +101,17 @@ class NatsBackend implements StoreBackend {
   async #get(key: string): Promise<Entry | null> {
     const found = await this.#nats.values.get(key).catch(explain);
     return found?.operation === 'PUT'
-      ? { tag: found.value[0] as number, body: Buffer.from(found.value.subarray(1)) }
+      ? { tag: found.value[0] as number, body: Buffer.from(found.value.subarray(1)), revision: found.revision }
       : null;
   }
 
-  async #keysIn(list: string): Promise<string[]> {
-    const keys: string[] = [];
-    try {
-      for await (const key of await this.#nats.values.keys(`node.${list}.*`)) keys.push(key);
-    } catch (error) {
-      explain(error);
-    }
-    return keys;
+  #keysIn(list: string): Promise<string[]> {
+    return this.#nats.keys(`node.${list}.*`);
   }
 
   async #erase(key: string): Promise<void> {
     const entry = await this.#get(key);
-    await this.#nats.erase(key).catch(explain);
+    if (entry !== null) await this.#nats.erase(entry.revision);
     await this.#discard(entry);
   }
 
