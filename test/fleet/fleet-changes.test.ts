@@ -1,0 +1,84 @@
+import { describe, expect, test } from 'vitest';
+import { eventually, until } from '../support/index.ts';
+import { HAS_NATS } from '../support/nats.ts';
+import { app, converged, fleetOn, type Machine } from './hosts.ts';
+
+/** Starts at once everywhere else. */
+const heldOn = ({ name }: Machine, version: string) =>
+  app(version, { load: `if (process.env.MACHINE === '${name}') await gate(version);` });
+
+describe.skipIf(!HAS_NATS)('a change in a fleet', () => {
+  test('canaries, pauses and removals through any host apply to all', async () => {
+    const { all } = await fleetOn(1);
+    const [alpha, beta, gamma] = all;
+    const answers = () => Promise.all(all.map(async ({ host }) => (await host.ask()).status));
+    const everywhere = (statuses: number[]) => eventually(async () => expect(await answers()).toEqual(statuses));
+    await alpha.admin.deploy(app('v1'));
+
+    await beta.admin.change('deploy', { apps: [{ source: beta.sandbox.app(app('v2')) }], canary: 50 });
+    await converged(all, 2);
+    for (const { host } of all) {
+      for (const version of ['v1', 'v2'])
+        await until(`${version} answers`, async () => (await host.text()) === version);
+    }
+    await gamma.admin.change('promote', { name: 'app' });
+    await converged(all, 3, 'v2');
+
+    await beta.admin.change('pause', { name: 'app' });
+    await everywhere([503, 503, 503]);
+    await alpha.admin.change('resume', { name: 'app' });
+    await everywhere([200, 200, 200]);
+
+    await gamma.host.command.kill('SIGTERM');
+    await alpha.admin.change('pause', { name: 'app' });
+    await gamma.start();
+    await everywhere([503, 503, 503]);
+
+    await gamma.admin.change('remove', { name: 'app' });
+    await everywhere([404, 404, 404]);
+    await beta.admin.deploy(app('v3'));
+    await converged(all, 5, 'v3');
+  });
+
+  test('of two deploys at once, one wins and the other is told', async () => {
+    const { all } = await fleetOn(1);
+    const [alpha, beta, gamma] = all;
+    // Neither can finish before the other has been refused.
+    const deploys = [alpha, beta].map(({ admin, name }) =>
+      admin.deploy(heldOn(gamma, name)).then(
+        () => ({ name, error: null }),
+        (error) => ({ name, error }),
+      ),
+    );
+    const loser = await Promise.race(deploys);
+    const winner = loser.name === 'alpha' ? 'beta' : 'alpha';
+    expect(loser.error).toMatchObject({ code: 'GENERATION_MOVED', message: expect.stringContaining(winner) });
+    gamma.sandbox.open(winner);
+    expect(await Promise.all(deploys)).toContainEqual({ name: winner, error: null });
+    await converged(all, 1, winner);
+  });
+
+  test('a host that dies in mid-deploy neither blocks the fleet nor splits it', async () => {
+    const { all } = await fleetOn(1);
+    const [alpha, beta, gamma] = all;
+    const withoutFollower = alpha.admin.deploy(heldOn(gamma, 'v1'));
+    await gamma.sandbox.noted('at v1');
+    await gamma.kill();
+    await withoutFollower;
+    await converged([alpha, beta], 1, 'v1');
+    gamma.sandbox.open('v1');
+    await gamma.start();
+    await converged(all, 1, 'v1');
+
+    const withoutCoordinator = expect(alpha.admin.deploy(heldOn(gamma, 'v2'))).rejects.toThrow();
+    await gamma.sandbox.noted('at v2');
+    await alpha.kill();
+    await withoutCoordinator;
+    gamma.sandbox.open('v2');
+    await converged([beta, gamma], 1, 'v1');
+    // It is refused until the dead host's proposal has been withdrawn.
+    await eventually(() => beta.admin.deploy(app('v3')));
+    await alpha.start();
+    await converged(all, 2, 'v3');
+  });
+});

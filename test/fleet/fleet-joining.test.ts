@@ -1,0 +1,51 @@
+import { randomBytes } from 'node:crypto';
+import { describe, expect, test } from 'vitest';
+import { openNats } from '../../src/store/nats/connection.ts';
+import { HAS_NATS } from '../support/nats.ts';
+import { app, converged, machinesOn } from './hosts.ts';
+
+describe.skipIf(!HAS_NATS)('joining a fleet', () => {
+  test("a lone host's home seeds it, with its environment and history, and a foreign home is refused", async () => {
+    const [alpha, beta, gamma] = (await machinesOn(1)).all;
+    const routes = { '/secret': '() => process.env.SECRET' };
+    // Larger than a NATS message may be.
+    const files = { 'large.bin': randomBytes(3 * 1024 * 1024), 'empty.txt': '' };
+    await Promise.all([alpha.start([]), gamma.start([])]);
+    const source = alpha.sandbox.app(app('v1', { routes, files }));
+    await alpha.admin.change('deploy', { apps: [{ source, env: { SECRET: 'sesame' } }] });
+    await Promise.all([alpha.admin.deploy(app('v2', { routes })), gamma.admin.deploy(app('foreign'))]);
+    await Promise.all([alpha, gamma].map(({ host }) => host.command.kill('SIGTERM')));
+
+    await alpha.start();
+    await beta.start();
+    expect(await beta.host.text('/secret')).toBe('sesame');
+    expect(await beta.history()).toHaveLength(2);
+    expect(await beta.history()).toEqual(await alpha.history());
+    await beta.admin.change('rollback', {});
+    await converged([alpha, beta], 3, 'v1');
+
+    const refused = await gamma.sandbox.attempt('serve', '--port', '0', ...gamma.flags);
+    expect(refused.code).not.toBe(0);
+    expect(refused.stderr).toMatch(/the fleet does not know.*empty --home/s);
+    await gamma.start([]);
+    expect(await gamma.host.text()).toBe('foreign');
+    await converged([alpha, beta], 3, 'v1');
+  });
+
+  test('running hosts seed it again when NATS has lost its data', async () => {
+    const { nats, all } = await machinesOn(1);
+    const [alpha, beta, gamma] = all;
+    await Promise.all([alpha.start(), beta.start()]);
+    await converged([alpha, beta], 0);
+    await alpha.admin.deploy(app('v1'));
+    await converged([alpha, beta], 1, 'v1');
+
+    const { connection, values, objects } = await openNats({ servers: nats.urls, name: 'default' });
+    await Promise.all([values.destroy(), objects.destroy()]);
+    await connection.close();
+    await gamma.start();
+    await converged(all, 1, 'v1');
+    await beta.admin.deploy(app('v2'));
+    await converged(all, 2, 'v2');
+  });
+});
