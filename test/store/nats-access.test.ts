@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
@@ -6,7 +7,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { Data, type NatsOptions, NatsStore } from '../../src/store/index.ts';
 import { launch } from '../cli/fake-host.ts';
 import { folderWith } from '../manifest/folder.ts';
-import { ROOT } from '../support/app.ts';
+import { freePort, ROOT, test } from '../support/index.ts';
 import { HAS_NATS, Nats } from '../support/nats.ts';
 import { certify } from '../support/tls.ts';
 import { dataAt, temporaryFolder, using } from './support.ts';
@@ -62,7 +63,7 @@ describe.skipIf(!HAS_NATS)('access to NATS', () => {
     await expectRefused(`nats://hunter2@${address}`, /Check the credentials/);
   });
 
-  it('works with a credentials file, also with CRLF', async () => {
+  it('works with a credentials file, however it was saved', async () => {
     const [operator, system, account] = [nkeys.createOperator(), nkeys.createAccount(), nkeys.createAccount()];
     const unlimited = { subs: -1, data: -1, payload: -1 };
     const limits = { ...unlimited, conn: -1, disk_storage: -1, streams: -1, consumer: -1 };
@@ -81,6 +82,8 @@ describe.skipIf(!HAS_NATS)('access to NATS', () => {
     };
     const url = `nats://${address}`;
     await expectUsable(url, { credentials: credentialsFrom(account) });
+    const mangled = Buffer.from(`\ufeff${credentialsFrom(account)}`.trimEnd(), 'utf16le');
+    await expectUsable(url, { credentials: mangled });
     await expectRefused(url, /Check the credentials/, { credentials: credentialsFrom(nkeys.createAccount()) });
     await expectRefused(url, /not a .creds file/, { credentials: Buffer.from('hunter2') });
   });
@@ -100,11 +103,22 @@ describe.skipIf(!HAS_NATS)('access to NATS', () => {
     await expectRefused(`tls://${await server('')}`, /tls/);
   });
 
-  it('needs only the permissions that the manual lists, and says when one is missing', async () => {
+  test('needs only the permissions that the manual lists, and says when one is missing', async ({ sandbox }) => {
     const [permissions] = /^permissions \{.*?^\}/ms.exec(readFileSync(join(ROOT, 'docs/fleets.md'), 'utf8')) ?? [];
     const address = await server(`authorization { users: [{ user: jo, password: pw\n${permissions} }] }`);
     await expectUsable(`nats://jo:pw@${address}`);
     await expectRefused(`nats://jo:pw@${address}`, /Permissions Violation/, { name: 'other' });
+
+    // Large enough for the server to ask for flow control when the second host fetches it.
+    const files = {
+      'index.js': "require('node:http').createServer((_, response) => response.end('up')).listen(3000);",
+      ballast: randomBytes(6 * 2 ** 20).toString('base64'),
+    };
+    const flags = ['--fleet', `nats://jo:pw@${address}`];
+    await (await sandbox.serve(...flags)).deploy({ name: 'shop', version: '1.0.0', files });
+    const port = await freePort();
+    await launch(['serve', '--port', `${port}`, ...flags]).printed('Hotberth is serving');
+    expect(await (await fetch(`http://127.0.0.1:${port}`)).text()).toBe('up');
   });
 });
 

@@ -37,8 +37,9 @@ export interface Nats {
 export async function openNats(options: NatsOptions): Promise<Nats> {
   const [{ connect, credsAuthenticator }, { jetstream }, { Kvm }, { Objm }] = await loadClient();
   const { name, credentials, tls } = options;
-  // The client takes only a bare line feed for the end of a line.
-  const authenticator = credentials && credsAuthenticator(credentials.filter((byte) => byte !== 0x0d));
+  // The client takes only ASCII whose every line ends in a bare line feed. This also undoes CRLF and UTF-16.
+  const isPlain = (byte: number): boolean => byte !== 0x0d && byte !== 0 && byte < 0x80;
+  const authenticator = credentials && credsAuthenticator(Uint8Array.from([...credentials.filter(isPlain), 0x0a]));
   try {
     authenticator?.('nonce');
   } catch {
