@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { openNats } from '../../src/store/nats/connection.ts';
 import { HAS_NATS } from '../support/nats.ts';
 import { app, converged, machinesOn } from './hosts.ts';
 
@@ -40,9 +39,8 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
     await alpha.admin.deploy(app('v1'));
     await converged([alpha, beta], 1, 'v1');
 
-    const { connection, values, objects } = await openNats({ servers: nats.urls, name: 'default' });
-    await Promise.all([values.destroy(), objects.destroy()]);
-    await connection.close();
+    await nats.wipe();
+    for (const { host } of [alpha, beta]) await host.command.prints(/NATS.*In the fleet/s);
     await gamma.start();
     await converged(all, 1, 'v1');
     await beta.admin.deploy(app('v2'));

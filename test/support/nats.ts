@@ -127,6 +127,13 @@ export class Nats {
     await Promise.all(this.nodes.map((node) => node.kill()));
   }
 
+  /** An outage from which it comes back with no data. */
+  async wipe(): Promise<void> {
+    await this.kill();
+    for (const { name } of this.nodes) rmSync(join(this.#dir, name), { recursive: true });
+    await this.restart();
+  }
+
   async close(): Promise<void> {
     await this.kill();
     rmSync(this.#dir, { recursive: true, force: true });

@@ -33,8 +33,11 @@ export interface Reading {
 
 export class HeadKey {
   readonly #nats: Nats;
+  readonly #restore: () => Promise<void>;
 
-  constructor(nats: Nats) {
+  /** `restore` makes the buckets anew, if NATS has lost them. */
+  constructor(nats: Nats, restore: () => Promise<void>) {
+    this.#restore = restore;
     this.#nats = nats;
   }
 
@@ -43,8 +46,11 @@ export class HeadKey {
    * nothing. If this throws, the change may or may not have been made.
    */
   async update(change: (head: Head | null) => Head | null): Promise<Reading> {
-    for (;;) {
+    for (let lostAt = -1; ; ) {
       const { head, revision } = await this.read();
+      // The write that won has not been stored yet, and may never be.
+      if (revision === lostAt) explain(new Error('another write is still pending'));
+      lostAt = revision;
       const next = change(head);
       if (next === null) return { head, revision };
       const stored = await this.#nats.swap(KEY, JSON.stringify({ format: FORMAT, ...next }), revision);
@@ -53,7 +59,11 @@ export class HeadKey {
   }
 
   async read(): Promise<Reading> {
-    const entry = await this.#nats.values.get(KEY).catch(explain);
+    const entry = await this.#nats.values.get(KEY).catch(async (error: Error) => {
+      if (error.name !== 'StreamNotFoundError') explain(error);
+      await this.#restore();
+      return this.#nats.values.get(KEY).catch(explain);
+    });
     if (entry?.operation !== 'PUT') return { head: null, revision: entry?.revision ?? 0 };
     const { format, ...head } = entry.json<Head & { format: number }>();
     if (format === FORMAT) return { head, revision: entry.revision };

@@ -3,7 +3,7 @@ import type { Timer } from '../../core/timer.ts';
 import type { Installer } from '../../executive/installer/installer.ts';
 import type { Store } from '../../store/index.ts';
 import { type NatsOptions, openNats } from '../../store/nats/connection.ts';
-import { storeOn } from '../../store/nats/nats-store.ts';
+import { NatsStore, storeOn } from '../../store/nats/nats-store.ts';
 import { type Head, HeadKey, type Reading } from './head.ts';
 import { type Presence, Roster, type RosterOwner } from './roster.ts';
 import { Shelf } from './shelf.ts';
@@ -40,7 +40,8 @@ export class Membership {
     const nats = await openNats(options);
     const store = await storeOn(nats);
     const roster = (heard: () => void): Roster => new Roster(nats.connection, options.name, { ...owner, heard }, timer);
-    return new Membership(new HeadKey(nats), store, new Shelf(store, nats.objects, installer), roster, timer);
+    const key = new HeadKey(nats, async () => (await NatsStore.open(options)).close());
+    return new Membership(key, store, new Shelf(store, nats.objects, installer), roster, timer);
   }
 
   private constructor(key: HeadKey, store: Store, shelf: Shelf, roster: (heard: () => void) => Roster, timer: Timer) {
