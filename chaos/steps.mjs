@@ -1,0 +1,127 @@
+// What is done to the host. Each step takes the run, and rejects if the host misbehaves.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { APPS, appsOf, PAIRS, writeRelease } from './apps.mjs';
+import { ROUTES } from './load.mjs';
+import { judgeStatus } from './verdicts.mjs';
+import { settle } from './wait.mjs';
+
+const NAMES = APPS.map(({ name }) => name);
+
+export const STEPS = {
+  deploy,
+  'release that throws': deployThrowing,
+  'unhealthy release': deployUnhealthy,
+  rollback,
+  pause,
+  'isolate kill': killIsolate,
+  'slow client': (run) => misbehave(run, 'slow'),
+  'vanishing client': (run) => misbehave(run, 'vanishing'),
+  'host kill': killHost,
+  'host kill in a deploy': killHostInDeploy,
+};
+
+export async function deploy(run, pair = run.random.pick(PAIRS)) {
+  const { apps, versions } = nextRelease(run, pair);
+  await changeTo(run, versions, 'deploy', { apps });
+}
+
+export async function change({ host }, action, body) {
+  const { result, error } = await host.change(action, body);
+  if (error) throw new Error(`A ${action} failed with ${error.code}: ${error.message}`);
+  return result;
+}
+
+export async function checkStatus({ host, ledger }) {
+  const complaint = judgeStatus(await host.status(), APPS, ledger);
+  if (complaint) throw new Error(complaint);
+}
+
+function nextRelease(run, pair, flaw) {
+  const version = `1.0.${++run.releases}`;
+  const flawed = run.random.pick(appsOf(pair));
+  const apps = appsOf(pair).map((app) => writeRelease(run.dir, app, version, app === flawed ? flaw : undefined));
+  return { apps, versions: { ...run.ledger.versions, [pair]: version } };
+}
+
+async function changeTo(run, versions, action, body) {
+  run.ledger.propose(versions);
+  run.ledger.acknowledge((await change(run, action, body)).generation, versions);
+}
+
+/** Its version is never proposed, so one reply from it, or from the sound app beside it, is a violation. */
+async function deployFlawed(run, flaw) {
+  const { apps } = nextRelease(run, run.random.pick(PAIRS), flaw);
+  const { error } = await run.host.change('deploy', { apps });
+  if (!error) throw new Error(`A flawed release (${flaw.flaw}) was accepted.`);
+  return error.message;
+}
+
+async function deployThrowing(run) {
+  const refusal = await deployFlawed(run, { flaw: 'throws' });
+  if (!refusal.includes('broken on purpose')) throw new Error(`Refused for the wrong reason: ${refusal}`);
+}
+
+/** The check is repeated until `startTimeout`. On a busy machine a short one ends before the first check. */
+async function deployUnhealthy(run) {
+  let refusal;
+  for (const startTimeout of ['1s', '4s', '30s']) {
+    refusal = await deployFlawed(run, { flaw: 'unhealthy', startTimeout });
+    if (/\/ready\b.*\b500\b/.test(refusal)) return;
+  }
+  throw new Error(`Refused for the wrong reason: ${refusal}`);
+}
+
+async function rollback(run) {
+  const [to, versions] = run.random.pick([...run.ledger.generations].slice(-3, -1));
+  await changeTo(run, versions, 'rollback', { to });
+}
+
+async function pause(run) {
+  const name = run.random.pick(NAMES);
+  const close = run.ledger.inject('a pause', [name], [503]);
+  await change(run, 'pause', { name });
+  await sleep(50 + run.random.below(150));
+  await change(run, 'resume', { name });
+  close();
+}
+
+/** Only requests from before the host noticed are excused: later ones must wait for the new process. */
+async function killIsolate({ host, ledger, random }) {
+  const { name } = random.pick(APPS.filter(({ isolation }) => isolation === 'process'));
+  const pids = async () => (await host.status()).apps.find((app) => app.name === name).pids;
+  let victims;
+  await settle(async () => {
+    victims = await pids();
+    return victims.length === 0 && `${name} does not come back.`;
+  });
+  const pid = random.pick(victims);
+  const close = ledger.inject('an isolate kill', [name], [502, 'broken']);
+  process.kill(pid, 'SIGKILL');
+  await settle(async () => (await pids()).includes(pid) && `The host does not notice that ${name} died.`, 5);
+  close();
+}
+
+function misbehave({ load, random }, how) {
+  for (const direction of ['upload', 'download']) load.misbehave(how, direction, random.pick(ROUTES));
+}
+
+async function killHost({ host, ledger }) {
+  const close = ledger.inject('a host kill', NAMES, [503, 'broken']);
+  await host.end('SIGKILL');
+  await host.serve();
+  close();
+}
+
+/** A deploy that was not acknowledged may have happened or not, but not by half. */
+async function killHostInDeploy(run) {
+  const { host, ledger, random } = run;
+  const { apps, versions } = nextRelease(run, random.pick(PAIRS));
+  ledger.propose(versions);
+  const answered = host.change('deploy', { apps }).catch(() => ({}));
+  await Promise.race([answered, sleep(random.below(400))]);
+  await killHost(run);
+  const { result, error } = await answered;
+  if (error) throw new Error(`A deploy failed with ${error.code}: ${error.message}`);
+  const generation = result?.generation ?? (await host.status()).generation;
+  ledger.acknowledge(generation, generation > ledger.generation ? versions : ledger.versions);
+}
