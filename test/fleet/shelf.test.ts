@@ -1,0 +1,77 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished } from 'vitest';
+import { Installer } from '../../src/executive/installer/installer.ts';
+import { Shelf } from '../../src/host/fleet/shelf.ts';
+import type { GenerationRecord } from '../../src/host/generations/records.ts';
+import { MemoryStore, NatsStore } from '../../src/store/index.ts';
+import { openNats } from '../../src/store/nats/connection.ts';
+import { test, writeFiles } from '../support/index.ts';
+import { HAS_NATS, Nats } from '../support/nats.ts';
+
+const HOUR = 60 * 60_000;
+
+/** Large enough for a crate of its own, which every bundle here shares. */
+const LIBRARY = 'x'.repeat(1024 * 1024);
+
+function generation(id: string, number: number, stable: string, canary?: string) {
+  const candidates = canary ? [{ release: { bundle: canary } }] : [];
+  return { id, number, releases: [{ bundle: stable }], candidates } as unknown as GenerationRecord;
+}
+
+describe.skipIf(!HAS_NATS)("a fleet's sweep", () => {
+  test('deletes what no kept generation needs, and nothing else', async ({ sandbox }) => {
+    const nats = await Nats.start();
+    onTestFinished(() => nats.close());
+    const options = { servers: nats.urls, name: 'sweep' };
+    const store = await NatsStore.open(options);
+    onTestFinished(() => store.close());
+    const { connection, objects } = await openNats(options);
+    onTestFinished(() => connection.close());
+
+    const host = (name: string) => {
+      const home = join(sandbox.dir, name);
+      mkdirSync(home);
+      const installer = new Installer(new MemoryStore(), { home });
+      onTestFinished(() => installer.close());
+      return { installer, shelf: new Shelf(store, objects, installer) };
+    };
+    const { installer, shelf } = host('sender');
+    const shelve = async (name: string) => {
+      const folder = join(sandbox.dir, name);
+      writeFiles(folder, { 'package.json': '{}', 'index.js': `// ${name}`, 'library.js': LIBRARY });
+      const { digest } = await installer.snapshot(folder, { exclude: [] });
+      await shelf.putBundle(digest);
+      return digest;
+    };
+    const names = async () => (await objects.list()).map(({ name }) => name).sort();
+
+    await objects.putBlob({ name: 'a-value-of-the-store' }, Buffer.from('large'));
+    const [stable, canary] = [await shelve('stable'), await shelve('canary')];
+    const needed = await names();
+    const dropped = await shelve('dropped');
+    const everything = await names();
+    // Its packing list and the crate of its small files.
+    expect(everything).toHaveLength(needed.length + 2);
+
+    const kept = [generation('previous', 2, stable), generation('current', 3, stable, canary)];
+    const unheardOf = [generation('rival', 3, stable), generation('later', 4, stable)];
+    for (const record of [generation('old', 1, dropped), ...kept, ...unheardOf]) await shelf.putRecord(record);
+
+    // A young bundle may belong to a change that is under way.
+    await shelf.sweep(kept, Date.now());
+    expect(await names()).toEqual(everything);
+
+    await shelf.sweep(kept, Date.now() + HOUR);
+    expect(await names()).toEqual(needed);
+    await expect(shelf.getRecord('old')).rejects.toMatchObject({ code: 'STORE_DAMAGED' });
+    for (const record of [...kept, ...unheardOf]) expect(await shelf.getRecord(record.id)).toEqual(record);
+
+    const newcomer = host('newcomer');
+    for (const digest of [stable, canary]) {
+      await newcomer.shelf.getBundle(digest);
+      expect((await newcomer.installer.readBundle(digest)).index).toEqual((await installer.readBundle(digest)).index);
+    }
+    await expect(newcomer.shelf.getBundle(dropped)).rejects.toMatchObject({ code: 'STORE_DAMAGED' });
+  });
+});
