@@ -2,7 +2,7 @@ import { type FSWatcher, readdirSync, watch } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../core/errors.ts';
 
-export const MAX_WATCHED_FOLDERS = 10_000;
+const MAX_WATCHED_FOLDERS = 10_000;
 
 /** What editors leave beside a file, and logs: with the output sent to one, each deploy would cause the next. */
 const NOISE = /^(\.git|\.DS_Store|4913|nohup\.out|\.#.*|#.*#|.*(~|\.sw[a-px]|\.log|___jb_\w+___))$/;

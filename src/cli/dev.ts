@@ -8,8 +8,9 @@ import { resolveHome } from '../host/home.ts';
 import { startHost } from '../host/start-host.ts';
 import { type DeployFlags, deploySpecs } from './deploy-flags.ts';
 import { DevLoop } from './dev-loop.ts';
+import { exitWhenFlushed } from './exit.ts';
 import { homeFlag, programName } from './invocation.ts';
-import { echoTo, exitWhenFlushed, sayOn } from './serve.ts';
+import { echoTo, sayOn } from './serve.ts';
 import { type ListenerFlags, listenerOptions } from './serve-flags.ts';
 import type { Terminal } from './terminal.ts';
 

@@ -1,11 +1,8 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import { runApplication } from '../application/run-application.ts';
 import { codeOf, HotberthError, toError } from '../core/errors.ts';
 import type { ErrorBody } from '../host/admin/protocol.ts';
+import { exitWhenFlushed } from './exit.ts';
 import type { Terminal } from './terminal.ts';
-
-/** How long the last lines of output may hold up the exit. */
-const FLUSH_GRACE = 500;
 
 /** Runs a bundle's application in this process, and ends the process with it. */
 export async function run(terminal: Terminal, bundle: string, user: string | undefined): Promise<never> {
@@ -16,9 +13,7 @@ export async function run(terminal: Terminal, bundle: string, user: string | und
     terminal.fail(explain(error));
     status = 1;
   }
-  await Promise.race([terminal.flush().catch(() => {}), delay(FLUSH_GRACE)]);
-  // A handle that the application left open must not keep a stopped process alive.
-  process.exit(status);
+  return exitWhenFlushed(terminal, status);
 }
 
 /** Our own refusals say it all. A fault in the bundle's code needs its stack. */

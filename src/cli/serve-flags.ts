@@ -1,12 +1,11 @@
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
-import { parseDuration } from '../application/manifest/quantity.ts';
+import { BYTES, parseDuration } from '../application/manifest/quantity.ts';
 import type { Address, ListenerOptions } from '../host/listeners/listeners.ts';
 import type { HttpLimits } from '../http/server/limits.ts';
 import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
 
 const DEFAULT_ADDRESS = { host: '127.0.0.1', port: 8080 };
-const UNITS: Record<string, number> = { '': 1, k: 2 ** 10, m: 2 ** 20, g: 2 ** 30 };
 
 export interface ListenerFlags extends Partial<HttpLimits> {
   port?: number;
@@ -69,7 +68,7 @@ function address(text: string): Address {
 
 function size(text: string): number {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmg])i?)?b?$/i.exec(text) ?? [];
-  const bytes = Math.ceil(Number(amount) * (UNITS[unit.toLowerCase()] ?? 1));
+  const bytes = Math.ceil(Number(amount) * (BYTES.get(unit.toLowerCase()) ?? 1));
   if (bytes > 0 && Number.isSafeInteger(bytes)) return bytes;
   throw new InvalidArgumentError('Expected a size such as 64KB, 10MB or a number of bytes.');
 }

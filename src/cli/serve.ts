@@ -1,4 +1,3 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import { codeOf } from '../core/errors.ts';
 import { isUrl } from '../executive/download/address.ts';
 import { errorBody } from '../host/admin/protocol.ts';
@@ -7,6 +6,7 @@ import { resolveHome } from '../host/home.ts';
 import type { LogListener } from '../host/logs/log-record.ts';
 import { type AdminFlags, adminPortOptions } from './admin-flags.ts';
 import { type DeployFlags, deploySpecs } from './deploy-flags.ts';
+import { exitWhenFlushed, FLUSH_GRACE } from './exit.ts';
 import { type FleetFlags, fleetOptions } from './fleet-flags.ts';
 import { harmless } from './harmless.ts';
 import { homeFlag, programName, shellWord } from './invocation.ts';
@@ -16,8 +16,6 @@ import { type TrafficFlags, trafficOptions } from './traffic-flags.ts';
 import { changeView } from './views.ts';
 
 const MAX_BACKLOG_BYTES = 1024 * 1024;
-/** How long the last lines of output may hold up the exit. */
-const FLUSH_GRACE = 500;
 
 export interface ServeFlags extends FleetFlags, TrafficFlags, AdminFlags, DeployFlags, ListenerFlags {
   home?: string;
@@ -73,12 +71,6 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
 export function sayOn(terminal: Terminal, message: string): void {
   if (terminal.json) terminal.log({ time: new Date().toISOString(), app: null, stream: 'host', message });
   else terminal.print(harmless(message));
-}
-
-export async function exitWhenFlushed(terminal: Terminal, status: number): Promise<never> {
-  await Promise.race([terminal.flush().catch(() => {}), delay(FLUSH_GRACE)]);
-  // A handle that an app left open must not keep a stopped host alive.
-  process.exit(status);
 }
 
 /** Output that nobody reads must not fill the host's memory. */

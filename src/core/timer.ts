@@ -25,3 +25,7 @@ export const systemTimer: Timer = {
     return () => clearTimeout(handle);
   },
 };
+
+export function sleep(timer: Timer, delay: number): Promise<void> {
+  return new Promise((resolve) => timer.schedule(delay, resolve));
+}

@@ -9,6 +9,7 @@ import {
   membersOf,
   NOTHING,
 } from './generations/records.ts';
+import { inParallel } from './in-parallel.ts';
 import type { Release } from './releases/release.ts';
 import type { Switchboard } from './switchboard.ts';
 
@@ -106,11 +107,8 @@ export class Deployer {
   }
 }
 
-async function inTurns(releases: readonly Release[], start: (release: Release) => Promise<void>): Promise<void> {
+function inTurns(releases: readonly Release[], start: (release: Release) => Promise<void>): Promise<void> {
   // Those that call nobody go first: the others may need them in order to start.
-  const waiting = releases.toSorted((a, b) => a.settings.uses.length - b.settings.uses.length);
-  const work = async (): Promise<void> => {
-    for (let release = waiting.shift(); release !== undefined; release = waiting.shift()) await start(release);
-  };
-  await Promise.all(Array.from({ length: MAX_STARTING }, work));
+  const ordered = releases.toSorted((a, b) => a.settings.uses.length - b.settings.uses.length);
+  return inParallel(ordered, MAX_STARTING, start);
 }

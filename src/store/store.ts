@@ -3,7 +3,7 @@ import type { StoreBackend } from './backend.ts';
 import { StoreHandle } from './handle.ts';
 import { ReadWriteLock } from './read-write-lock.ts';
 
-export const MAX_WAITING_OPENS = 10_000;
+const MAX_WAITING_OPENS = 10_000;
 
 /** A tree of named values on some back end. */
 export class Store {

@@ -4,8 +4,8 @@ import { HotberthError } from '../core/errors.ts';
 export type NodePath = readonly string[];
 
 /** A back end may spend two bytes on a character, and must still fit a file name and a path. */
-export const MAX_NAME_LENGTH = 120;
-export const MAX_URI_LENGTH = 400;
+const MAX_NAME_LENGTH = 120;
+const MAX_URI_LENGTH = 400;
 
 /** Case matters: `Shop` and `shop` are two nodes, on every back end and file system. */
 export function isNodeName(name: string): boolean {

@@ -1,8 +1,9 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import type { Message, TransformOptions, TransformResult } from 'esbuild';
+import { isFile, readText } from '../files.ts';
 import { BlockingCompiler } from './blocking-compiler.ts';
-import { foldersUpFrom, isFile, readSource } from './resolver.ts';
+import { foldersUpFrom } from './resolver.ts';
 
 /** The compiler is a process of its own, which is ended when it has had no work for this long. */
 const IDLE_AFTER = 1000;
@@ -100,7 +101,7 @@ function optionsFor(file: string, isEsm: boolean): TransformOptions {
     target: `node${process.versions.node}`,
     supported: { 'dynamic-import': false, 'template-literal': false },
     define: { 'import.meta': '__hotberth.meta', ...(isEsm ? NOT_IN_ESM : {}) },
-    tsconfigRaw: tsconfig && readSource(tsconfig),
+    tsconfigRaw: tsconfig && readText(tsconfig),
     sourcemap: true,
     sourcesContent: false,
     legalComments: 'none',

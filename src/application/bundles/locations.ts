@@ -2,8 +2,8 @@ import { realpathSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { HotberthError } from '../../core/errors.ts';
+import { isFile } from '../files.ts';
 import type { BundleOptions } from './bundle.ts';
-import { isFile } from './resolver.ts';
 
 /** The real path of the bundle that `written` names. `near` is the folder of whoever wrote it. */
 export function locate(written: string, near: string, { bundlePath, properties = {} }: BundleOptions): string {

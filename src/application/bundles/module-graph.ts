@@ -1,9 +1,10 @@
 import { dirname, extname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { HotberthError } from '../../core/errors.ts';
+import { readText } from '../files.ts';
 import { type Compiled, compileForImport, compileNow } from './compiler.ts';
 import type { GlobalView } from './global-view.ts';
-import { foldersUpFrom, type ImportKind, Resolver, readJson, readSource } from './resolver.ts';
+import { foldersUpFrom, type ImportKind, Resolver, readJson } from './resolver.ts';
 import { mapStackTraces, type SourceMaps } from './source-maps.ts';
 
 /** An `import(` that is not in a comment, where type annotations have many. */
@@ -95,7 +96,7 @@ export class ModuleGraph {
     try {
       if (id.endsWith('.json')) module.exports = readJson(id);
       else {
-        const source = readSource(id);
+        const source = readText(id);
         const isEsm = this.#isEsm(id, source);
         const needsCompiling = isEsm || /\.[cm]?tsx?$/.test(id) || CALLS_IMPORT.test(source);
         this.#run(module, needsCompiling ? compileNow(source, id, isEsm) : { code: source, map: '' }, isEsm, false);
@@ -113,7 +114,7 @@ export class ModuleGraph {
     let loading = this.#loading.get(id);
     if (loading === undefined) {
       if (!/^\/.*\.[cm]?[jt]sx?$/s.test(id) || this.has(id)) return void this.#require(id, importer);
-      const source = readSource(id);
+      const source = readText(id);
       if (!this.#isEsm(id, source)) return void this.#require(id, importer);
       loading = { waitsFor: null, done: this.#runEsm(id, source, importer) };
       this.#loading.set(id, loading);

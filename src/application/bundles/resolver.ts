@@ -1,8 +1,9 @@
-import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type Package, exports as resolveExports, imports as resolveImports } from 'resolve.exports';
+import { isFile, readText } from '../files.ts';
 
 export type ImportKind = 'import' | 'require';
 
@@ -88,16 +89,9 @@ export class Resolver {
   }
 }
 
-export function readSource(path: string): string {
-  const bytes = readFileSync(path);
-  return bytes[0] === 0xff && bytes[1] === 0xfe
-    ? bytes.toString('utf16le', 2)
-    : bytes.toString().replace(/^\uFEFF/, '');
-}
-
 export function readJson(path: string): unknown {
   try {
-    return JSON.parse(readSource(path));
+    return JSON.parse(readText(path));
   } catch (error) {
     if (error instanceof SyntaxError) error.message = `${path}: ${error.message}`;
     throw error;
@@ -106,15 +100,6 @@ export function readJson(path: string): unknown {
 
 export function foldersUpFrom(folder: string): string[] {
   return folder === dirname(folder) ? [folder] : [folder, ...foldersUpFrom(dirname(folder))];
-}
-
-export function isFile(path: string): boolean {
-  try {
-    return statSync(path, { throwIfNoEntry: false })?.isFile() === true;
-  } catch {
-    // A file stands where the path has a folder.
-    return false;
-  }
 }
 
 function exportedBy(json: Package, subpath: string, conditions: object): readonly string[] {

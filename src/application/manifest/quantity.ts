@@ -1,7 +1,7 @@
 import { HotberthError } from '../../core/errors.ts';
 
 const MILLISECONDS = new Map(Object.entries({ ms: 1, s: 1000, m: 60_000, h: 3_600_000 }));
-const BYTES = new Map(Object.entries({ k: 2 ** 10, m: 2 ** 20, g: 2 ** 30 }));
+export const BYTES = new Map(Object.entries({ k: 2 ** 10, m: 2 ** 20, g: 2 ** 30 }));
 
 export const DURATION = /^(\d+(?:\.\d+)?) ?(ms|s|m|h)?$/;
 export const SIZE = /^(\d+(?:\.\d+)?) ?([KkMmGg])i?[Bb]?$/;

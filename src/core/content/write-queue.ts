@@ -10,7 +10,7 @@ export interface ContentLimit {
 }
 
 export const MAX_BUFFERED_BYTES: number = 16 * 1024 * 1024;
-export const MAX_BUFFERED_CHUNKS = 65_536;
+const MAX_BUFFERED_CHUNKS = 65_536;
 
 export function checkLimit(limit: number): number {
   if (typeof limit === 'number' && limit >= 0) return limit;

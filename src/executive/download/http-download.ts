@@ -11,7 +11,7 @@ import { parseAddress, shown } from './address.ts';
 import { type DownloadDescriptor, MAX_DESCRIPTOR_BYTES, parseDescriptor } from './descriptor.ts';
 import type { DownloadOptions } from './downloader.ts';
 
-export const STALL_TIMEOUT = 30_000;
+const STALL_TIMEOUT = 30_000;
 const MAX_REDIRECTS = 5;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const PERCENT_STEP = 10;

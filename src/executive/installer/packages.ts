@@ -1,5 +1,6 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { readText } from '../../application/files.ts';
 
 // What a package needs from outside its folder, and where Node would find it.
 
@@ -59,10 +60,4 @@ export function baseConfigsOf(config: string, found: Set<string> = new Set()): S
     if (!found.has(base) && existsSync(base)) baseConfigsOf(base, found.add(base));
   }
   return found;
-}
-
-function readText(file: string): string {
-  const bytes = readFileSync(file);
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) bytes.swap16();
-  return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
 }

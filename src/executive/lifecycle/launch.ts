@@ -1,5 +1,5 @@
 import { HotberthError, toError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
+import { sleep, type Timer } from '../../core/timer.ts';
 import type { AppContext, ApplicationProxy } from '../isolates/application-proxy.ts';
 import { Diagnosis } from './diagnosis.ts';
 import { overLimit, residentMemory } from './monitor.ts';
@@ -35,7 +35,7 @@ export async function launch(
   const probe = spec.ready === null ? null : new Probe(app, spec.ready, timer, spec.isAnyAnswerReady);
   const comeUp = async (): Promise<string> => {
     const model = await app.start();
-    await Promise.all([probe?.untilReady(), new Promise<void>((settled) => timer.schedule(SETTLE_TIME, settled))]);
+    await Promise.all([probe?.untilReady(), sleep(timer, SETTLE_TIME)]);
     if (!app.isAlive) throw hasEnded();
     const used = app.isolate && maxMemory && residentMemory(app.pid);
     if (used && maxMemory && used > maxMemory)

@@ -1,5 +1,5 @@
 import { codeOf, HotberthError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
+import { sleep, type Timer } from '../../core/timer.ts';
 import type { Installer } from '../../executive/installer/installer.ts';
 import type { Store } from '../../store/index.ts';
 import { type NatsOptions, openNats } from '../../store/nats/connection.ts';
@@ -71,7 +71,7 @@ export class Membership {
       } catch (error) {
         deadline = Math.min(deadline, this.#timer.now() + PATIENCE);
         if (codeOf(error) !== 'FLEET_UNREACHABLE' || this.#timer.now() > deadline) throw error;
-        await new Promise<void>((next) => this.#timer.schedule(RETRY_AFTER, next));
+        await sleep(this.#timer, RETRY_AFTER);
       }
     }
   }

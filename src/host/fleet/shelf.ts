@@ -8,6 +8,7 @@ import type { Installer } from '../../executive/installer/installer.ts';
 import { ContentStore, Data, type Store } from '../../store/index.ts';
 import { explain } from '../../store/nats/connection.ts';
 import { type GenerationRecord, membersOf } from '../generations/records.ts';
+import { inParallel } from '../in-parallel.ts';
 
 const RECORDS = './generations';
 const FORMAT = 1;
@@ -64,7 +65,7 @@ export class Shelf extends ContentStore {
     if (await this.#has(listName(digest))) return;
     const { index, blobs } = await this.#installer.readBundle(digest);
     const crates = cratesOf(blobs);
-    await inParallel(crates, async ({ name, blobs: files }) => {
+    await inParallel(crates, AT_ONCE, async ({ name, blobs: files }) => {
       if (await this.#has(name)) return;
       const [only] = files;
       if (only && files.length === 1)
@@ -89,7 +90,7 @@ export class Shelf extends ContentStore {
     const index = Buffer.from(list.index, 'base64');
     const missing = new Set(await this.#installer.missingBlobs(index));
     const wanted = list.crates.filter(({ blobs }) => blobs.some(({ name }) => missing.has(name)));
-    await inParallel(wanted, (crate) => this.#unpack(crate, missing));
+    await inParallel(wanted, AT_ONCE, (crate) => this.#unpack(crate, missing));
     await this.#installer.addBundle(index);
   }
 
@@ -152,6 +153,7 @@ export class Shelf extends ContentStore {
     });
     await inParallel(
       pieces.filter((piece) => missing.has(piece.name)),
+      AT_ONCE,
       (piece) => this.#installer.addBlob(piece.name, Readable.from([piece.content])),
     );
   }
@@ -179,14 +181,6 @@ async function joined(files: readonly BlobFile[]): Promise<Buffer> {
   const contents: Buffer[] = [];
   for (const { path } of files) contents.push(await readFile(path));
   return Buffer.concat(contents);
-}
-
-async function inParallel<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
-  const rest = items.values();
-  const worker = async (): Promise<void> => {
-    for (const item of rest) await work(item);
-  };
-  await Promise.all(Array.from({ length: AT_ONCE }, worker));
 }
 
 function listName(digest: string): string {

@@ -22,7 +22,7 @@ export interface Plan extends Lineup, Pick<GenerationRecord, 'action' | 'summary
 }
 
 /** `current` with each of `changed` in the place of its namesake. */
-export function withReleases(current: readonly ReleaseRecord[], changed: readonly ReleaseRecord[]): ReleaseRecord[] {
+function withReleases(current: readonly ReleaseRecord[], changed: readonly ReleaseRecord[]): ReleaseRecord[] {
   const byName = new Map([...current, ...changed].map((release) => [nameOf(release), release]));
   return [...byName.values()].sort((a, b) => (nameOf(a) < nameOf(b) ? -1 : 1));
 }

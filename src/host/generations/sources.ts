@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
-import { createReadStream, statSync } from 'node:fs';
+import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
+import { isFile } from '../../application/files.ts';
 import { deriveAppName } from '../../application/manifest/app-name.ts';
 import { readPackage, versionOf } from '../../application/manifest/read-manifest.ts';
 import { HotberthError } from '../../core/errors.ts';
@@ -71,14 +72,6 @@ function isArchive({ source, sha256 }: DeploySpec): boolean {
   if (isUrl(source) || isFile(source)) return true;
   if (sha256 === undefined) return false;
   throw new HotberthError('BAD_SOURCE', `A SHA-256 is for an archive or a URL, and ${source} is neither.`);
-}
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
 }
 
 async function fetchArchive(

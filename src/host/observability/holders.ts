@@ -4,7 +4,7 @@ import { httpViewOf } from '../../http/http-request.ts';
 import type { HoldingRequest } from '../api.ts';
 import type { Release } from '../releases/release.ts';
 
-export const MAX_HOLDERS = 20;
+const MAX_HOLDERS = 20;
 const MAX_PATH_LENGTH = 200;
 
 /** Each generation's container tells which releases it has. */
@@ -21,7 +21,7 @@ export function holdersOf(draining: readonly Release[], running: readonly Releas
     return release.requests
       .filter(({ request, isLeaving }) => {
         if (isOwn && (isLeaving || release.phase.name !== 'serving')) return true;
-        return retired.some((old) => membersOf(request)?.has(old));
+        return retired.some((old) => releasesOf(request)?.has(old));
       })
       .map(({ request }) => ({ request, app: release.settings.name }));
   });
@@ -34,7 +34,7 @@ export function holdersOf(draining: readonly Release[], running: readonly Releas
   });
 }
 
-function membersOf(request: Request): WeakSet<Release> | null {
+function releasesOf(request: Request): WeakSet<Release> | null {
   try {
     return request.container.get(Members);
   } catch {

@@ -42,7 +42,7 @@ export function continueTrace(request: Request): void {
   inheritTracestate(request, caller);
 }
 
-export function inheritTracestate(request: Request, caller: Request): void {
+function inheritTracestate(request: Request, caller: Request): void {
   const state = caller.headers.get('tracestate');
   if (state !== null && !request.headers.has('tracestate')) request.headers.put('tracestate', state);
 }

@@ -28,7 +28,7 @@ export interface Counts {
 }
 
 /** Why the canary is clearly worse than the stable release, or null if it is not, or not yet. */
-export function verdictOn(canary: Counts, stable: Counts): string | null {
+function verdictOn(canary: Counts, stable: Counts): string | null {
   if (canary.requests < MIN_REQUESTS) return null;
   const rate = stable.errors / Math.max(1, stable.requests);
   const bar = stable.requests < MIN_REQUESTS ? rate + BLIND_TOLERANCE : Math.max(bound(stable, 1), rate + TOLERANCE);

@@ -12,7 +12,7 @@ import { Release } from '../releases/release.ts';
 import { forwardAs } from '../releases/strip-prefix.ts';
 
 /** A chain of calls between apps that gets this deep is taken for a loop. */
-export const MAX_CALL_DEPTH = 16;
+const MAX_CALL_DEPTH = 16;
 
 /** A way to a release. Whoever holds the route holds the release. */
 abstract class Route implements RequestHandler {
