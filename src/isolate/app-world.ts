@@ -5,6 +5,8 @@ export interface AppWorld {
   readonly env: Record<string, string | undefined>;
   /** What the app knows as `globalThis`. */
   readonly global: typeof globalThis;
+  /** It has a process to itself and is written in CommonJS JavaScript, as a `fetch` app seldom is. */
+  readonly isPlainScript?: boolean;
   readonly listens: ListenTrap;
   /** Rejects when the app has nothing left to do: a process of its own would exit at this point. */
   readonly ranDry: Promise<never>;

@@ -18,12 +18,14 @@ export class ProcessWorld implements AppWorld {
   readonly global: typeof globalThis = globalThis;
   readonly listens: ListenTrap;
   readonly ranDry: Promise<never>;
+  readonly isPlainScript: boolean;
   readonly #entry: string;
 
   constructor(app: AppDescriptor, warn: (message: string) => void) {
     const listens = new ListenTrap(Number(app.env.PORT), warn);
     this.listens = listens;
     this.#entry = join(app.directory, app.entry);
+    this.isPlainScript = !app.typescript && !isModule(this.#entry);
     this.ranDry = new Promise((_, reject) => {
       process.once('beforeExit', () =>
         reject(new HotberthError('START_FAILED', 'It awaits something that never comes.')),
@@ -42,6 +44,8 @@ export class ProcessWorld implements AppWorld {
 
   async load(): Promise<unknown> {
     const entry = this.#entry;
+    // So far that is the isolate's own program.
+    process.mainModule = undefined;
     if (isModule(entry)) Module.runMain(entry);
     else {
       const exported = (Module as ModuleLoader)._load(entry, null, true);

@@ -44,7 +44,8 @@ export async function startApp(
       `There is no app model "${app.model}". Choose one of ${[...models.keys()].join(', ')}.`,
     );
   }
-  if (app.model === null || app.model === 'fetch') unwrapRequests(world.global);
+  // From Node 22 on this loads all of fetch, which would add a fifth to the start of an Express app.
+  if (app.model === 'fetch' || (app.model === null && !world.isPlainScript)) unwrapRequests(world.global);
   if (app.model !== null && app.model !== 'server') world.listens.claim();
   const exported = await (app.model === 'main' ? loadMain(world) : world.load());
   const name = app.model ?? [...models.values()].find((model) => model.recognises(exported, world))?.name ?? 'server';

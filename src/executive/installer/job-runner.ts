@@ -5,8 +5,8 @@ import { reportFault } from '../../core/report.ts';
 import type { Timer } from '../../core/timer.ts';
 import type { JobReply, JobRequest, Jobs } from './worker.ts';
 
-/** Long enough to stay warm between the deploys of someone who is editing. */
-export const IDLE_TIME = 60_000;
+/** The thread weighs a fifth of an idle host, and takes about 50 ms to start again. */
+export const IDLE_TIME = 10_000;
 
 interface Pending {
   resolve(output: unknown): void;

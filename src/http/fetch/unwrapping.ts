@@ -4,18 +4,26 @@ export const REAL_REQUEST: unique symbol = Symbol.for('hotberth.realRequest');
 type Fetch = typeof fetch;
 
 // Node loads its whole fetch implementation when this global is first read, which most apps never do.
-const original = Object.getOwnPropertyDescriptor(globalThis, 'Request');
+let original: PropertyDescriptor | undefined;
 let native: typeof Request | undefined;
+const unwrappers = new WeakSet<object>();
 
-/** Node's own `Request`, whatever has been done to the global since. */
+const describeGlobal = (): PropertyDescriptor | undefined => Object.getOwnPropertyDescriptor(globalThis, 'Request');
+
+/** Node's own `Request`, whatever has been done to the global since it was first asked for or wrapped. */
 export function nativeRequest(): typeof Request {
   if (native === undefined) {
-    const current = Object.getOwnPropertyDescriptor(globalThis, 'Request');
-    native = (original?.value ?? original?.get?.call(globalThis)) as typeof Request;
+    const current = describeGlobal();
+    const { value, get } = original ?? current ?? {};
+    native = (value ?? get?.call(globalThis)) as typeof Request;
     // Node's getter replaces the global with its result.
     if (current) Object.defineProperty(globalThis, 'Request', current);
   }
   return native;
+}
+
+export function unwrapsRequests(global: object): boolean {
+  return unwrappers.has(global);
 }
 
 export function unwrap<T>(input: T): T | Request {
@@ -28,6 +36,8 @@ export function unwrap<T>(input: T): T | Request {
  */
 export function unwrapRequests(global: { fetch: Fetch }): void {
   const { fetch: next } = global;
+  if (global === globalThis) original ??= describeGlobal();
+  unwrappers.add(global);
   const define = (value: unknown): void => {
     Object.defineProperty(global, 'Request', { value, writable: true, configurable: true });
   };

@@ -1,5 +1,6 @@
 import { HotberthError } from '../../core/errors.ts';
 import type { FetchApp } from '../../http/fetch/fetch-handler.ts';
+import { unwrapsRequests } from '../../http/fetch/unwrapping.ts';
 import type { AppModel } from './app-container.ts';
 import { type AppHooks, runHook } from './hooks.ts';
 
@@ -19,7 +20,7 @@ export const fetchModel: AppModel = {
     const { LazyResponse, NativeResponse } = await import('../../http/fetch/lazy-response.ts');
     if (global.Response === NativeResponse) global.Response = LazyResponse as unknown as typeof Response;
     await runHook(app, 'start', env);
-    const handler = new FetchHandler(app, { env, lazy: true });
+    const handler = new FetchHandler(app, { env, lazy: unwrapsRequests(global) });
     return {
       handler,
       async destroy(): Promise<void> {

@@ -1,0 +1,32 @@
+// Every deploy waits for the command line and an isolate to start, and most of that is Node finding and linking
+// modules. So each of the two is also built as one CommonJS file.
+import { readFile } from 'node:fs/promises';
+import { relative } from 'node:path';
+import { build } from 'esbuild';
+
+const common = { bundle: true, logLevel: 'warning' };
+
+/** A module finds files from its own URL, so it keeps the one that it has in dist. */
+const ownUrls = {
+  name: 'own-urls',
+  setup({ onLoad }) {
+    onLoad({ filter: /\.js$/ }, async ({ path }) => {
+      const url = `require('node:url').pathToFileURL(\`\${__dirname}/${relative('dist', path)}\`).href`;
+      return { contents: (await readFile(path, 'utf8')).replaceAll('import.meta.url', url) };
+    });
+  },
+};
+
+const program = { ...common, platform: 'node', format: 'cjs', packages: 'external', plugins: [ownUrls] };
+
+await Promise.all([
+  build({ ...program, entryPoints: ['dist/isolate/main.js'], outfile: 'dist/isolate.cjs' }),
+  // bin/hotberth.js runs these commands from the modules, whose classes plug-ins share.
+  build({
+    ...program,
+    entryPoints: ['dist/cli/main.js'],
+    outfile: 'dist/client.cjs',
+    external: ['./serve.js', './dev.js', './run.js'],
+  }),
+  build({ ...common, entryPoints: ['src/console/main.ts'], format: 'esm', outfile: 'dist/console/console.js' }),
+]);
