@@ -5,10 +5,15 @@ import { probe, RawClient, test, VARIANTS } from '../support/index.ts';
 test('a connection that idles for 65 s, past a load balancer’s minute, still works', { timeout: 240_000 }, async ({
   host,
 }) => {
-  const clients = new Map<string, RawClient>();
+  const names: string[] = [];
   for (const [index, variant] of VARIANTS.entries()) {
     const name = `app${index}`;
     await host.deploy(probe(variant, { name, version: name, settings: { bind: `/${name}` } }));
+    names.push(name);
+  }
+  // Only now, or the time that the deploys take would be added to the first one's wait.
+  const clients = new Map<string, RawClient>();
+  for (const name of names) {
     const client = new RawClient(host.port).request(`GET /${name}`);
     expect((await client.response()).headers).toContainEqual(expect.stringMatching(/^keep-alive: timeout=75$/i));
     clients.set(name, client);
