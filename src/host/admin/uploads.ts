@@ -1,4 +1,6 @@
 import type { IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { HotberthError } from '../../core/errors.ts';
 import type { HostApi, Offer } from '../api.ts';
 import { UPLOAD_IDLE_TIMEOUT } from './protocol.ts';
@@ -6,6 +8,9 @@ import { readBytes } from './requests.ts';
 
 const BLOB_HEAD = /^([0-9a-f]{64}x?) (\d{1,12})\n$/;
 const MAX_HEAD_BYTES = 80;
+/** Storing a small blob is mostly waiting for other threads, so several are read whole and stored at once. */
+const MAX_SMALL_BYTES = 64 * 1024;
+const AT_ONCE = 32;
 /** How much of a refused upload is read and dropped, so that a reset does not overtake the refusal. */
 const MAX_DROPPED_BYTES = 32 * 2 ** 20;
 
@@ -19,6 +24,7 @@ export async function receiveIndex(request: IncomingMessage, api: HostApi): Prom
 export async function receiveBlobs(request: IncomingMessage, api: HostApi): Promise<{ stored: number }> {
   request.setTimeout(UPLOAD_IDLE_TIMEOUT);
   const body = new BodyReader(request.iterator({ destroyOnReturn: false }));
+  const underWay: Promise<void>[] = [];
   let stored = 0;
   try {
     for (let head = await body.line(); head !== ''; head = await body.line()) {
@@ -26,11 +32,20 @@ export async function receiveBlobs(request: IncomingMessage, api: HostApi): Prom
       if (name === undefined) {
         throw new HotberthError('BAD_REQUEST', `Blob ${stored + 1} does not begin with a line "NAME SIZE".`);
       }
-      await api.addBlob(name, body.bytes(Number(size)));
+      const bytes = body.bytes(Number(size));
+      const isSmall = Number(size) <= MAX_SMALL_BYTES;
+      const adding = api.addBlob(name, isSmall ? Readable.from([await buffer(bytes)]) : bytes);
+      // It is awaited later, and may fail before that.
+      adding.catch(() => {});
+      underWay.push(adding);
+      if (!isSmall) await adding;
+      if (underWay.length >= AT_ONCE) await underWay.shift();
       stored++;
     }
+    await Promise.all(underWay);
     return { stored };
   } catch (error) {
+    await Promise.allSettled(underWay);
     await body.drop(MAX_DROPPED_BYTES);
     throw error;
   }
