@@ -1,5 +1,5 @@
-// Every deploy waits for the command line and an isolate to start, and most of that is Node finding and linking
-// modules. So each of the two is also built as one CommonJS file.
+// A deploy waits for the command line, the installer's thread and an isolate to start, and most of that is Node
+// finding and linking modules. So each of the three is also built as one CommonJS file.
 import { readFile } from 'node:fs/promises';
 import { relative } from 'node:path';
 import { build } from 'esbuild';
@@ -21,6 +21,7 @@ const program = { ...common, platform: 'node', format: 'cjs', packages: 'externa
 
 await Promise.all([
   build({ ...program, entryPoints: ['dist/isolate/main.js'], outfile: 'dist/isolate.cjs' }),
+  build({ ...program, entryPoints: ['dist/executive/installer/worker.js'], outfile: 'dist/installer.cjs' }),
   // bin/hotberth.js runs these commands from the modules, whose classes plug-ins share.
   build({
     ...program,

@@ -5,7 +5,7 @@ import { reportFault } from '../../core/report.ts';
 import type { Timer } from '../../core/timer.ts';
 import type { JobReply, JobRequest, Jobs } from './worker.ts';
 
-/** The thread weighs a fifth of an idle host, and takes about 50 ms to start again. */
+/** The thread has a heap of its own, which an idle host should not carry, and it is quick to start again. */
 export const IDLE_TIME = 10_000;
 
 interface Pending {
