@@ -20,7 +20,13 @@ const ownUrls = {
 const program = { ...common, platform: 'node', format: 'cjs', packages: 'external', plugins: [ownUrls] };
 
 await Promise.all([
-  build({ ...program, entryPoints: ['dist/isolate/main.js'], outfile: 'dist/isolate.cjs' }),
+  // An isolate with guests or plug-ins runs from the modules.
+  build({
+    ...program,
+    entryPoints: ['dist/isolate/main.js'],
+    outfile: 'dist/isolate.cjs',
+    external: ['./inline/inline-world.js', '../application/plugins/import-plugin.js'],
+  }),
   build({ ...program, entryPoints: ['dist/executive/installer/worker.js'], outfile: 'dist/installer.cjs' }),
   // bin/hotberth.js runs these commands from the modules, whose classes plug-ins share.
   build({

@@ -45,7 +45,7 @@ export class IsolateProxy {
     const loader = owner?.typescript ? ['--import', pathToFileURL(resolve('tsx')).href] : [];
     const child = spawn(
       process.execPath,
-      [...loader, ...(owner?.nodeOptions ?? []), resolve('#isolate'), owner?.name ?? 'shared'],
+      [...loader, ...(owner?.nodeOptions ?? []), programFor(owner), owner?.name ?? 'shared'],
       {
         cwd: owner?.directory,
         env: owner?.env ?? {},
@@ -164,4 +164,10 @@ export class IsolateProxy {
       // The group is already empty.
     }
   }
+}
+
+/** The single file starts sooner. Plug-ins and guests must share the isolate's classes, which takes its modules. */
+function programFor(owner: AppDescriptor | null): string {
+  const isAlone = owner !== null && Object.keys(owner.containers ?? {}).length === 0;
+  return resolve(isAlone ? '#quick-isolate' : '#isolate');
 }
