@@ -71,6 +71,10 @@ export abstract class ServerExchange implements ResponseHandler, CompletionHandl
     return this.connection.isOnLastResponse;
   }
 
+  protected get isSupplanted(): boolean {
+    return this.#supplanted !== null;
+  }
+
   handleResponse(response: Response): ContentChannel {
     const writer = new ResponseWriter(this.#wire, response, this);
     if (this.#supplanted === null) this.answered(response.status);

@@ -21,6 +21,7 @@ export class Http1Exchange extends ServerExchange implements Lender {
   }
 
   begin(context: ServerContext, expectsContinue: boolean): void {
+    if (this.isSupplanted) return;
     const arrival = this.arrival(expectsContinue, false);
     // A body of unknown length must pass through the pump to be counted.
     if ((arrival.body === null || arrival.length > 0) && !arrival.headers.has('expect')) this.#loan = 'offered';
