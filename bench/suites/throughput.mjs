@@ -64,17 +64,18 @@ const ROWS = [
   ['A call between apps', 'call internal', 'HTTP over loopback', 'call loopback', 1.5],
 ];
 
-async function compare(rows, { rounds, seconds, warmUp = 2 }, load = {}) {
+async function compare(rows, { rounds, seconds, warmUp = 5 }, load = {}) {
   const names = [...new Set(rows.flatMap(([, ours, , theirs]) => [ours, theirs]))];
   const familyOf = (name) => (['fastify', 'bindings'].includes(name) ? 'handler' : name.split(' ')[0]);
   const groups = [...new Set(names.map(familyOf))].map((family) => names.filter((name) => familyOf(name) === family));
-  const samples = await withServers(Object.fromEntries(names.map((name) => [name, SERVERS[name]])), async (servers) => {
-    return interleave(groups, rounds, async (name) => {
-      // Before every sample: a Node server that has sat idle through the others' turns is slow again at first.
-      await wrk(servers[name], { ...load, seconds: warmUp });
-      return wrk(servers[name], { ...load, seconds });
+  const samples = {};
+  // One family at a time: a Node server that sits idle for long is slow again at first.
+  for (const group of groups) {
+    await withServers(Object.fromEntries(group.map((name) => [name, SERVERS[name]])), async (servers) => {
+      for (const name of group) await wrk(servers[name], { ...load, seconds: warmUp });
+      Object.assign(samples, await interleave([group], rounds, (name) => wrk(servers[name], { ...load, seconds })));
     });
-  });
+  }
   const all = (name, figure) => samples[name].map((sample) => sample[figure]);
   const figures = (name) =>
     Object.fromEntries(['rate', 'p99', 'cpu'].map((figure) => [figure, median(all(name, figure))]));
@@ -99,7 +100,7 @@ export async function bodies(options) {
     [work, 'plain process', 'alone', 'plain'],
     [work, 'plain process', 'behind nginx', 'plain nginx'],
   ];
-  const brief = { ...options, warmUp: 1 };
+  const brief = { ...options, warmUp: 2 };
   return [
     ...(await compare(rows('1 MB down'), brief, { path: '/download', connections: 16 })),
     ...(await compare(rows('1 MB up'), brief, { path: '/upload', connections: 16, script })),

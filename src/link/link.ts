@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { ContentChannel } from '../core/content/channel.ts';
 import { HotberthError, toError } from '../core/errors.ts';
 import { type ResponseHandler, respondEmpty } from '../core/handler.ts';
+import { IdMap } from '../core/id-map.ts';
 import type { Request } from '../core/request.ts';
 import { systemTimer, type Timer } from '../core/timer.ts';
 import { errorResponse } from '../http/error-response.ts';
@@ -39,7 +40,7 @@ export class Link {
 
   readonly #pipe: Duplex;
   readonly #home: StreamHome;
-  readonly #streams = new Map<number, LinkStream>();
+  readonly #streams = new IdMap<LinkStream>();
   readonly #onWait: LinkOptions['onWait'];
   readonly #onClose: LinkOptions['onClose'];
   #lastStream: number;
@@ -73,7 +74,7 @@ export class Link {
   }
 
   get requests(): Request[] {
-    return [...this.#streams.values()].flatMap((stream) => (stream instanceof CallerStream ? stream.request : []));
+    return this.#streams.values().flatMap((stream) => (stream instanceof CallerStream ? stream.request : []));
   }
 
   /** How many of them were under way when the link closed. */
@@ -121,7 +122,7 @@ export class Link {
 
   /** Ends every request under way, at both ends. The link stays open. */
   resetAll(reason: Error): void {
-    for (const stream of [...this.#streams.values()]) stream.reset(reason);
+    for (const stream of this.#streams.values()) stream.reset(reason);
   }
 
   /** Writes what is batched now, for a process that is about to exit. */
@@ -136,7 +137,7 @@ export class Link {
     this.#pipe.destroy();
     this.#onClose?.(reason);
     this.messenger.close(reason);
-    for (const stream of [...this.#streams.values()]) stream.fail(reason);
+    for (const stream of this.#streams.values()) stream.fail(reason);
   }
 
   #receive(type: FrameType, id: number, bytes: Buffer, start: number, end: number): void {

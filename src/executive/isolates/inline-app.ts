@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import type { ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError, toError } from '../../core/errors.ts';
 import type { ResponseHandler } from '../../core/handler.ts';
+import { IdMap } from '../../core/id-map.ts';
 import { onFault } from '../../core/report.ts';
 import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
@@ -22,7 +23,7 @@ export class InlineApp extends ApplicationProxy {
   readonly ended: Promise<Ending>;
   readonly #loopback: Loopback;
   readonly #output: Record<'stdout' | 'stderr', LineSplitter>;
-  readonly #calls = new Set<InlineCall>();
+  readonly #calls = new IdMap<InlineCall>();
   #agent: Agent | null = null;
   #world: InlineWorld | null = null;
   #requests = 0;
@@ -43,7 +44,7 @@ export class InlineApp extends ApplicationProxy {
   }
 
   get requests(): Request[] {
-    return Array.from(this.#calls, ({ request }) => request);
+    return this.#calls.values().map(({ request }) => request);
   }
 
   get inFlight(): number {
@@ -72,8 +73,7 @@ export class InlineApp extends ApplicationProxy {
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
-    const call = new InlineCall(request, responseHandler, this.#calls);
-    this.#requests++;
+    const call = new InlineCall(++this.#requests, request, responseHandler, this.#calls);
     try {
       if (this.#agent === null) throw new HotberthError('APP_UNAVAILABLE', 'The app is not running.');
       return call.guard(this.#agent.handleRequest(request, call));
@@ -87,7 +87,7 @@ export class InlineApp extends ApplicationProxy {
 
   /** A `handler` app may set a timeout, and answer it in its own way. */
   override handleTimeout(request: Request): boolean {
-    const call = [...this.#calls].find((candidate) => candidate.request === request);
+    const call = this.#calls.values().find((candidate) => candidate.request === request);
     if (call !== undefined) this.#agent?.handleTimeout(request, call);
     return call !== undefined;
   }
@@ -99,7 +99,7 @@ export class InlineApp extends ApplicationProxy {
   }
 
   protected cut(reason: Error): void {
-    for (const call of [...this.#calls]) call.cut(reason);
+    for (const call of this.#calls.values()) call.cut(reason);
   }
 
   #end(how: string): void {

@@ -1,6 +1,7 @@
 import { abortContent, type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
 import { once } from '../../core/content/completion.ts';
 import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
+import type { IdMap } from '../../core/id-map.ts';
 import type { Request } from '../../core/request.ts';
 import type { Response } from '../../core/response.ts';
 import { errorResponse } from '../../http/error-response.ts';
@@ -11,17 +12,20 @@ import { errorResponse } from '../../http/error-response.ts';
  */
 export class InlineCall implements ResponseHandler, ContentChannel {
   readonly request: Request;
+  readonly #id: number;
   readonly #recipient: ResponseHandler;
-  readonly #calls: Set<InlineCall>;
+  readonly #calls: IdMap<InlineCall>;
   #intake: Intake | null = null;
   #content: ContentChannel | null = null;
   #isAnswered = false;
   #cutReason: Error | null = null;
 
-  constructor(request: Request, recipient: ResponseHandler, calls: Set<InlineCall>) {
+  constructor(id: number, request: Request, recipient: ResponseHandler, calls: IdMap<InlineCall>) {
     this.request = request;
     this.#recipient = recipient;
-    this.#calls = calls.add(this);
+    this.#id = id;
+    this.#calls = calls;
+    calls.set(id, this);
   }
 
   /** Takes the app's channel for the request content, and gives the one to write to. */
@@ -30,7 +34,7 @@ export class InlineCall implements ResponseHandler, ContentChannel {
     if (typeof channel?.write !== 'function') return channel;
     if (this.#cutReason !== null) return null;
     this.#intake = new Intake(channel, () => this.#leaveIfDone());
-    this.#calls.add(this);
+    this.#calls.set(this.#id, this);
     return this.#intake;
   }
 
@@ -60,7 +64,7 @@ export class InlineCall implements ResponseHandler, ContentChannel {
   cut(reason: Error): void {
     if (this.#cutReason !== null) return;
     this.#cutReason = reason;
-    this.#calls.delete(this);
+    this.#calls.delete(this.#id);
     if (this.#content === null) respondEmpty(this.#recipient, errorResponse(reason));
     else if (!this.#isAnswered) abortContent(this.#content, reason);
     this.request.cancel(reason);
@@ -68,7 +72,7 @@ export class InlineCall implements ResponseHandler, ContentChannel {
   }
 
   #leaveIfDone(): void {
-    if (this.#isAnswered && (this.#intake?.isDone ?? true)) this.#calls.delete(this);
+    if (this.#isAnswered && (this.#intake?.isDone ?? true)) this.#calls.delete(this.#id);
   }
 }
 

@@ -3,6 +3,7 @@ import type { CurrentContainer } from '../../core/container/container.ts';
 import { FastContentWriter } from '../../core/content/fast-content-writer.ts';
 import { type Content, sendContent } from '../../core/dispatch/send-content.ts';
 import { HeaderFields } from '../../core/header-fields.ts';
+import { IdMap } from '../../core/id-map.ts';
 import type { Request as KernelRequest } from '../../core/request.ts';
 import { Uri } from '../../core/uri.ts';
 import { fromHeaders } from '../../http/fetch/lazy-request.ts';
@@ -19,6 +20,8 @@ const PLAIN_URL = /^(?!.*\/(?:\.|%2[eE]))http:\/\/[a-z0-9._-]+\/[\w\-.~!$&()*+,;
 const PLAIN_METHOD = /^(?:GET|POST|PUT|PATCH|DELETE)$/;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const MAX_REDIRECTS = 20;
+
+let lastCall = 0;
 
 type Input = Parameters<typeof fetch>[0];
 
@@ -42,7 +45,7 @@ export function routeCalls(
   outside: CurrentContainer,
 ): () => void {
   const { fetch: next } = global;
-  const open = new Set<KernelRequest>();
+  const open = new IdMap<KernelRequest>();
   const hosts = new Set(uses.map(internalHost));
   const isInternal = (url: string): boolean => hosts.has(INTERNAL_URL.exec(url)?.[1]?.toLowerCase() ?? '');
 
@@ -64,7 +67,7 @@ export function routeCalls(
     return isInternal(String((input as Request | null)?.url ?? input)) ? follow(input, init, 0) : next(input, init);
   };
   return () => {
-    for (const child of open) child.cancel();
+    for (const child of open.values()) child.cancel();
   };
 }
 
@@ -98,7 +101,7 @@ function send(
   { url, method, lines, content, signal }: Call,
   origin: KernelRequest | CurrentContainer,
   isRedirected: boolean,
-  open: Set<KernelRequest>,
+  open: IdMap<KernelRequest>,
 ): Promise<Response> {
   signal?.throwIfAborted();
   const uri = Uri.from(url);
@@ -112,22 +115,23 @@ function send(
 
   return new Promise((resolve, reject) => {
     using child = new HttpRequest(origin, uri, { method, headers, target: uri.target, isServerRequest: false });
+    const id = ++lastCall;
     const abort = (): void => child.cancel(signal?.reason);
     const forget = (): void => {
-      open.delete(child);
+      open.delete(id);
       signal?.removeEventListener('abort', abort);
     };
     let directions = 2;
     const finished = (): void => {
       if (--directions === 0) forget();
     };
-    open.add(child);
+    open.set(id, child);
     child.onCancel((reason) => {
       forget();
       reject(reason);
     });
     // Its parent was cancelled before: the other app must not start on work that nobody waits for.
-    if (!open.has(child)) return;
+    if (!open.has(id)) return;
     signal?.addEventListener('abort', abort);
     const channel = child.connect({
       handleResponse(head) {
