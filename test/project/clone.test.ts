@@ -45,7 +45,8 @@ test('npm test in a fresh clone installs and builds what the tests need', async 
 
   const { output } = await sandbox.spawn('npm', ['test', '--', 'frameworks', '-t', 'example'], dir).succeeds();
 
-  expect(output).toMatch(/3 passed/);
+  // Three examples, each in a process and inline.
+  expect(output).toMatch(/6 passed/);
 });
 
 test('installed from a git URL, the command serves and deploys', async ({ sandbox }) => {
