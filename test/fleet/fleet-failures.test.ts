@@ -57,7 +57,7 @@ test.skipIf(!HAS_NATS)(
     await until('gamma is ready without NATS', () => gamma.isReady());
     await expect(gamma.admin.deploy(app('refused'))).rejects.toMatchObject(refusal);
 
-    await nats.restart();
+    await nats.recover('KV_hotberth-default', 'OBJ_hotberth-default');
     await converged(all, 5, 'v5');
     await gamma.admin.deploy(app('v6'));
     await converged(all, 6, 'v6');

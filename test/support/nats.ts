@@ -122,6 +122,19 @@ export class Nats {
     });
   }
 
+  /** Ends an outage. Each stream holds its own election, and a cluster that leaves one without a leader is restarted. */
+  async recover(...streams: string[]): Promise<void> {
+    const comeUp = async (): Promise<void> => {
+      await this.restart();
+      for (const stream of streams) await this.leaderOf(stream);
+    };
+    await comeUp().catch(async (error) => {
+      console.warn(`${error.message}, so NATS is restarted once more.`);
+      await this.kill();
+      await comeUp();
+    });
+  }
+
   /** A full outage, until `restart`. */
   async kill(): Promise<void> {
     await Promise.all(this.nodes.map((node) => node.kill()));
