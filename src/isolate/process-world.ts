@@ -1,8 +1,9 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import Module from 'node:module';
 import { Server as NetServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { readText } from '../application/files.ts';
 import { HotberthError } from '../core/errors.ts';
 import type { AppDescriptor } from '../link/protocol.ts';
 import type { AppWorld } from './app-world.ts';
@@ -20,12 +21,14 @@ export class ProcessWorld implements AppWorld {
   readonly ranDry: Promise<never>;
   readonly isPlainScript: boolean;
   readonly #entry: string;
+  readonly #isModule: boolean;
 
   constructor(app: AppDescriptor, warn: (message: string) => void) {
     const listens = new ListenTrap(Number(app.env.PORT), warn);
     this.listens = listens;
     this.#entry = join(app.directory, app.entry);
-    this.isPlainScript = !app.typescript && !isModule(this.#entry);
+    this.#isModule = isModule(this.#entry);
+    this.isPlainScript = !app.typescript && !this.#isModule;
     this.ranDry = new Promise((_, reject) => {
       process.once('beforeExit', () =>
         reject(new HotberthError('START_FAILED', 'It awaits something that never comes.')),
@@ -46,7 +49,7 @@ export class ProcessWorld implements AppWorld {
     const entry = this.#entry;
     // So far that is the isolate's own program.
     process.mainModule = undefined;
-    if (isModule(entry)) Module.runMain(entry);
+    if (this.#isModule) Module.runMain(entry);
     else {
       const exported = (Module as ModuleLoader)._load(entry, null, true);
       // Unset if Node has found ES module syntax in the file, and is loading it as that.
@@ -67,5 +70,5 @@ function isModule(file: string): boolean {
   if (/\.[cm][jt]s$/.test(file)) return /\.m[jt]s$/.test(file);
   let folder = dirname(file);
   while (!existsSync(join(folder, 'package.json')) && folder !== dirname(folder)) folder = dirname(folder);
-  return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8').replace(/^\uFEFF/, '')).type === 'module';
+  return JSON.parse(readText(join(folder, 'package.json'))).type === 'module';
 }

@@ -44,7 +44,7 @@ export async function startApp(
       `There is no app model "${app.model}". Choose one of ${[...models.keys()].join(', ')}.`,
     );
   }
-  // From Node 22 on this loads all of fetch, which would add a fifth to the start of an Express app.
+  // From Node 22 on this loads all of fetch, which would slow the start of an app that never uses it.
   if (app.model === 'fetch' || (app.model === null && !world.isPlainScript)) unwrapRequests(world.global);
   if (app.model !== null && app.model !== 'server') world.listens.claim();
   const exported = await (app.model === 'main' ? loadMain(world) : world.load());
