@@ -59,12 +59,12 @@ function site(preinstall = ['door']) {
 }
 
 /** Runs a copy of the build, since the work tree may be closed to other users. */
-function runCopy(folder, args, env = {}, options = {}) {
+function runCopy(folder, args, env = {}) {
   const packages = ['commander', 'esbuild', '@esbuild', 'resolve.exports'].map((name) => `node_modules/${name}`);
   for (const path of ['bin', 'dist', 'package.json', ...packages]) {
     cpSync(join(ROOT, path), join(folder, 'hotberth', path), { recursive: true });
   }
-  return node(['hotberth/bin/hotberth.js', 'run', 'app', ...args], folder, env, options);
+  return node(['hotberth/bin/hotberth.js', 'run', 'app', ...args], folder, env);
 }
 
 async function expectRefusal(command, message) {
@@ -76,8 +76,9 @@ test('a privileged activator never runs unless the environment allows it', async
 });
 
 test('a privileged activator never runs without root', async () => {
-  const options = IS_ROOT ? { uid: idOf('-u'), gid: idOf('-g') } : {};
-  await expectRefusal(runCopy(site(), ['--user', 'nobody'], ALLOWED, options), 'is not root');
+  // From within, since Node itself may lie where only root can start it.
+  const env = IS_ROOT ? { NODE_OPTIONS: `--import=data:text/javascript,process.setuid(${idOf('-u')})` } : {};
+  await expectRefusal(runCopy(site(), ['--user', 'nobody'], { ...ALLOWED, ...env }), 'is not root');
 });
 
 test('a deploy refuses an app that needs privileges', async () => {
