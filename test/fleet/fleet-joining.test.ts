@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
+import { eventually, startLoad } from '../support/index.ts';
 import { HAS_NATS } from '../support/nats.ts';
 import { app, converged, machinesOn } from './hosts.ts';
 
@@ -45,5 +46,52 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
     await converged(all, 1, 'v1');
     await beta.admin.deploy(app('v2'));
     await converged(all, 2, 'v2');
+  });
+
+  test('the newest generation wins if a host that had missed it seeds NATS first, unless it was made alone', async () => {
+    const { nats, all } = await machinesOn(1);
+    const [alpha, beta, gamma] = all;
+    await Promise.all([alpha.start(), beta.start()]);
+    await converged([alpha, beta], 0);
+    await alpha.admin.deploy(app('v1'));
+    await alpha.host.command.kill('SIGTERM');
+    await beta.admin.deploy(app('v2'));
+
+    await beta.host.command.kill('SIGTERM');
+    await nats.wipe();
+    await alpha.start();
+    await converged([alpha], 1, 'v1');
+    await beta.start();
+    await converged([alpha, beta], 2, 'v2');
+    await gamma.start();
+    await alpha.admin.deploy(app('v3'));
+    await converged(all, 3, 'v3');
+
+    await gamma.host.command.kill('SIGTERM');
+    await gamma.start([]);
+    await gamma.admin.deploy(app('made-alone'));
+    await gamma.host.command.kill('SIGTERM');
+    const refused = await gamma.sandbox.attempt('serve', '--port', '0', ...gamma.flags);
+    expect(refused.stderr).toMatch(/the fleet does not know/);
+    await converged([alpha, beta], 3, 'v3');
+  });
+
+  test('a deploy that NATS has forgotten is restored, and not undone', async () => {
+    const { nats, all } = await machinesOn(1);
+    const [alpha, beta, gamma] = all;
+    await Promise.all([alpha.start(), beta.start()]);
+    await converged([alpha, beta], 0);
+    await alpha.admin.deploy(app('v1'));
+    const restore = await nats.backUp();
+    await eventually(() => alpha.admin.deploy(app('v2')));
+    await converged([alpha, beta], 2, 'v2');
+
+    const load = startLoad(beta.host.port, 1);
+    await restore();
+    await gamma.start();
+    await converged(all, 2, 'v2');
+    expect(await load.stop()).toMatchObject({ failures: [], versions: ['v2'] });
+    await gamma.admin.deploy(app('v3'));
+    await converged(all, 3, 'v3');
   });
 });

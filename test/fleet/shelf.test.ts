@@ -26,7 +26,8 @@ describe.skipIf(!HAS_NATS)("a fleet's sweep", () => {
     const options = { servers: nats.urls, name: 'sweep' };
     const store = await NatsStore.open(options);
     onTestFinished(() => store.close());
-    const { connection, objects } = await openNats(options);
+    const raw = await openNats(options);
+    const { connection, objects } = raw;
     onTestFinished(() => connection.close());
 
     const host = (name: string) => {
@@ -34,7 +35,7 @@ describe.skipIf(!HAS_NATS)("a fleet's sweep", () => {
       mkdirSync(home);
       const installer = new Installer(new MemoryStore(), { home });
       onTestFinished(() => installer.close());
-      return { installer, shelf: new Shelf(store, objects, installer) };
+      return { installer, shelf: new Shelf(store, raw, installer) };
     };
     const { installer, shelf } = host('sender');
     const shelve = async (name: string) => {

@@ -1,4 +1,4 @@
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from './command.ts';
 import { Client, freePort } from './http.ts';
@@ -145,6 +145,20 @@ export class Nats {
     await this.kill();
     for (const { name } of this.nodes) rmSync(join(this.#dir, name), { recursive: true });
     await this.restart();
+  }
+
+  /** Stops it for a backup. Gives an outage from which it comes back with only that. */
+  async backUp(): Promise<() => Promise<void>> {
+    const copy = async (from: string, to: string): Promise<void> => {
+      await this.kill();
+      for (const { name } of this.nodes) {
+        rmSync(join(this.#dir, name + to), { recursive: true, force: true });
+        cpSync(join(this.#dir, name + from), join(this.#dir, name + to), { recursive: true });
+      }
+      await this.restart();
+    };
+    await copy('', '.backup');
+    return () => copy('.backup', '');
   }
 
   async close(): Promise<void> {

@@ -8,7 +8,7 @@ import type { Assembly, Ballot } from '../assembly.ts';
 import type { Changes, HostParts } from '../changes.ts';
 import { Coordinator, outrun, withdraw } from './coordinator.ts';
 import { Follower } from './follower.ts';
-import { join } from './joining.ts';
+import { hasFallenBehind, join, witness } from './joining.ts';
 import { Membership, unreachable } from './membership.ts';
 import { Pauses } from './pauses.ts';
 import { Poller } from './poller.ts';
@@ -54,7 +54,11 @@ export class Fleet implements Assembly {
         (error: unknown) => this.#note(toError(error)),
       ),
     );
-    executive.get(Events.key).on('generation', () => this.#membership?.roster.announce());
+    executive.get(Events.key).on('generation', () => {
+      this.#membership?.roster.announce();
+      // Without the note, this home could at worst be refused.
+      if (changes.active) witness(changes.active.id, parts).catch(() => {});
+    });
   }
 
   /** Why it should get no traffic. Until NATS answers it cannot know better than its own store, so that counts as ready. */
@@ -200,8 +204,9 @@ export class Fleet implements Assembly {
     if (this.#poller.isStopped) return membership.interrupt(unreachable());
     if (!membership.roster.isConnected) throw unreachable();
     const found = await membership.refresh();
-    const head =
-      found !== null && found.seeding === this.#member?.seeding ? found : await join(membership, this.#parts);
+    const isSound =
+      found !== null && found.seeding === this.#member?.seeding && !hasFallenBehind(found, this.#parts.generations.all);
+    const head = isSound ? found : await join(membership, this.#parts, this.#member !== null);
     const {
       follower = new Follower(this.#parts, this.#changes, membership, this.#options.keep),
       pauses = new Pauses(this.#parts, membership),

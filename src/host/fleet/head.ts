@@ -1,5 +1,6 @@
 import { HotberthError } from '../../core/errors.ts';
-import { explain, type Nats } from '../../store/nats/connection.ts';
+import type { Nats } from '../../store/nats/connection.ts';
+import { explain } from '../../store/nats/errors.ts';
 
 const KEY = 'head';
 const FORMAT = 1;

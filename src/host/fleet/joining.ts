@@ -3,22 +3,34 @@ import { HotberthError } from '../../core/errors.ts';
 import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
 import { Preferences } from '../../executive/preferences/preferences.ts';
 import type { HostParts } from '../changes.ts';
-import { membersOf, nameOf } from '../generations/records.ts';
+import { type GenerationRecord, membersOf, nameOf } from '../generations/records.ts';
 import type { Head } from './head.ts';
 import type { Membership } from './membership.ts';
 
 const FLEET_ID = 'fleet.id';
+/** Tells a generation that the fleet committed from one that this home made alone. */
+const COMMITTED = 'fleet.committed';
 
 /**
- * Makes this home a member. A fleet with no generation is seeded with the home's history. A home with a past that the
- * fleet does not share is refused, since following the fleet would drop its apps.
+ * Makes this home a member. A fleet with no generation is seeded with the home's history. So is one that has lost what
+ * this host saw committed. A home with a past that the fleet does not share is refused, since following the
+ * fleet would drop its apps.
  */
-export async function join(membership: Membership, { generations, context }: HostParts): Promise<Head> {
+export async function join(
+  membership: Membership,
+  { generations, context }: HostParts,
+  isMember: boolean,
+): Promise<Head> {
   const preferences = context.executive.get(Preferences.key);
   const known = preferences.get(FLEET_ID);
   const local = generations.all;
+  const isWitness = isMember || preferences.get(COMMITTED) === local[0]?.id;
+  const needsSeed = (found: Head | null): boolean =>
+    found === null ||
+    (found.history.length === 0 && found.proposal === null && local.length > 0) ||
+    (isWitness && hasFallenBehind(found, local));
   let { head } = membership;
-  if (head === null || (head.history.length === 0 && local.length > 0)) {
+  if (needsSeed(head)) {
     for (const record of local.toReversed()) {
       for (const { bundle } of membersOf(record))
         await membership.persistently(() => membership.shelf.putBundle(bundle));
@@ -27,12 +39,11 @@ export async function join(membership: Membership, { generations, context }: Hos
     const lifecycle = context.executive.get(Lifecycle.key);
     const paused = (local[0] ? membersOf(local[0]) : []).map(nameOf).filter((name) => lifecycle.isPaused(name));
     const history = local.map(({ id, number }) => ({ id, number }));
-    head = await membership.update((found) => {
-      const isBlank = found === null || (found.history.length === 0 && found.proposal === null && history.length > 0);
-      return isBlank
+    head = await membership.update((found) =>
+      needsSeed(found)
         ? { fleet: known ?? found?.fleet ?? randomUUID(), seeding: randomUUID(), history, paused, proposal: null }
-        : null;
-    });
+        : null,
+    );
   }
   const [newest] = local;
   if (head === null || (newest !== undefined && !isAncestor(newest, head, known))) {
@@ -47,6 +58,18 @@ export async function join(membership: Membership, { generations, context }: Hos
     await preferences.save();
   }
   return head;
+}
+
+/** Notes that the fleet committed a generation, for a start at which NATS has forgotten that. */
+export function witness(id: string, { context }: HostParts): Promise<void> {
+  const preferences = context.executive.get(Preferences.key);
+  preferences.set(COMMITTED, id);
+  return preferences.save();
+}
+
+/** Whether `local`, newest first, goes on from where the head ends. */
+export function hasFallenBehind({ history: [counts] }: Head, local: readonly GenerationRecord[]): boolean {
+  return counts === undefined ? local.length > 0 : local.findIndex(({ id }) => id === counts.id) > 0;
 }
 
 /** One that is older than all that the fleet still keeps can be told only by the fleet that it came from. */

@@ -18,6 +18,9 @@ const TRANSFER_TIMEOUT = 10 * 60_000;
 /** How long a command waits to hear that the other hosts have followed. */
 const ECHO_TIME = 5000;
 
+/** A new leader may answer from the past for a moment. A head that stays there for this long has lost what it held. */
+const DOUBT_TIME = 3000;
+
 /** A host's connection to its fleet, and the head as it last saw it. */
 export class Membership {
   readonly roster: Roster;
@@ -29,6 +32,8 @@ export class Membership {
   readonly #timer: Timer;
   readonly #waiters = new Set<() => void>();
   #revision = -1;
+  /** Since when each reading has been older than `head`. */
+  #behindSince: number | null = null;
   #closeReason: Error | null = null;
 
   static async open(
@@ -41,7 +46,7 @@ export class Membership {
     const store = await storeOn(nats);
     const roster = (heard: () => void): Roster => new Roster(nats.connection, options.name, { ...owner, heard }, timer);
     const key = new HeadKey(nats, async () => (await NatsStore.open(options)).close());
-    return new Membership(key, store, new Shelf(store, nats.objects, installer), roster, timer);
+    return new Membership(key, store, new Shelf(store, nats, installer), roster, timer);
   }
 
   private constructor(key: HeadKey, store: Store, shelf: Shelf, roster: (heard: () => void) => Roster, timer: Timer) {
@@ -121,7 +126,12 @@ export class Membership {
 
   /** Reads overlap, and a slow one must not undo what a later one saw. */
   #see({ head, revision }: Reading): Head | null {
-    if (revision > this.#revision || head?.seeding !== this.head?.seeding) {
+    const isReseeded = head !== null && head.seeding !== this.head?.seeding;
+    const isBehind = !isReseeded && revision < this.#revision;
+    this.#behindSince = isBehind ? (this.#behindSince ?? this.#timer.now()) : null;
+    const isLoss = this.#behindSince !== null && this.#timer.now() - this.#behindSince >= DOUBT_TIME;
+    if (isReseeded || isLoss || revision > this.#revision) {
+      this.#behindSince = null;
       this.#revision = revision;
       this.head = head;
       this.roster.announce();

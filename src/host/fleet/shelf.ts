@@ -1,12 +1,14 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import type { ObjectStore } from '@nats-io/obj';
 import { codeOf, HotberthError } from '../../core/errors.ts';
 import { type BlobFile, openBlob } from '../../executive/installer/describe.ts';
 import type { Installer } from '../../executive/installer/installer.ts';
 import { ContentStore, Data, type Store } from '../../store/index.ts';
-import { explain } from '../../store/nats/connection.ts';
+import type { Nats } from '../../store/nats/connection.ts';
+import { explain } from '../../store/nats/errors.ts';
 import { type GenerationRecord, membersOf } from '../generations/records.ts';
 import { inParallel } from '../in-parallel.ts';
 
@@ -36,11 +38,13 @@ interface PackingList {
 /** The fleet's generation records and bundles. Each is immutable and has a name of its own, so hosts never contend. */
 export class Shelf extends ContentStore {
   readonly #objects: ObjectStore;
+  readonly #download: Nats['download'];
   readonly #installer: Installer;
 
-  constructor(store: Store, objects: ObjectStore, installer: Installer) {
+  constructor(store: Store, { objects, download }: Nats, installer: Installer) {
     super(store);
     this.#objects = objects;
+    this.#download = download;
     this.#installer = installer;
   }
 
@@ -125,9 +129,9 @@ export class Shelf extends ContentStore {
   }
 
   async #listOf(digest: string): Promise<PackingList> {
-    const bytes = await this.#objects.getBlob(listName(digest)).catch(explain);
-    if (bytes === null) throw lost(`The bundle ${digest}`);
-    const list: PackingList = JSON.parse(Buffer.from(bytes).toString());
+    const content = await this.#download(listName(digest));
+    if (content === null) throw lost(`The bundle ${digest}`);
+    const list: PackingList = JSON.parse(`${await buffer(content)}`);
     if (list.format === FORMAT) return list;
     throw new HotberthError(
       'STORE_TOO_NEW',
@@ -136,16 +140,11 @@ export class Shelf extends ContentStore {
   }
 
   async #unpack({ name, blobs }: Crate, missing: ReadonlySet<string>): Promise<void> {
+    const content = await this.#download(name);
+    if (content === null) throw lost(`The content of ${name}`);
     const [only] = blobs;
-    if (only && blobs.length === 1) {
-      const object = await this.#objects.get(name).catch(explain);
-      if (object === null) throw lost(`The file ${name}`);
-      // A failure reaches the reader too.
-      object.error.catch(() => {});
-      return this.#installer.addBlob(only.name, object.data);
-    }
-    const bytes = await this.#objects.getBlob(name).catch(explain);
-    if (bytes === null) throw lost(`The files of ${name}`);
+    if (only && blobs.length === 1) return this.#installer.addBlob(only.name, content);
+    const bytes = await buffer(content);
     let end = 0;
     const pieces = blobs.map((blob) => {
       end += blob.size;

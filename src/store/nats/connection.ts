@@ -2,7 +2,9 @@ import { unescape as percentDecoded } from 'node:querystring';
 import type { KV } from '@nats-io/kv';
 import type { ObjectStore } from '@nats-io/obj';
 import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/errors.ts';
+import { chunksOf } from './download.ts';
+import { explain, isConflict } from './errors.ts';
 
 /** A request that a new leader could answer is sent again sooner than the client's own 5 s. */
 const REQUEST_TIMEOUT = 2500;
@@ -25,6 +27,8 @@ export interface Nats {
   readonly connection: NatsConnection;
   readonly values: KV;
   readonly objects: ObjectStore;
+  /** The content of an object, or null if there is none. */
+  download(name: string): Promise<AsyncIterable<Uint8Array> | null>;
   /** Compare-and-set, for a key that is never erased; 0 stands for none yet. Gives the new revision, or null if it lost. */
   swap(key: string, value: string, revision: number): Promise<number | null>;
   /** The keys that match a pattern. */
@@ -65,6 +69,10 @@ export async function openNats(options: NatsOptions): Promise<Nats> {
       connection,
       values,
       objects,
+      async download(object) {
+        const info = await objects.info(object).catch(explain);
+        return info === null || info.deleted ? null : chunksOf(info, streams);
+      },
       // A 2.9 cluster checks the revision before it replicates, so writes that overlap all pass. Its check for a
       // repeated message id comes afterwards, and lets only one follow each revision.
       swap: (key, value, revision) =>
@@ -89,31 +97,6 @@ export async function openNats(options: NatsOptions): Promise<Nats> {
     await connection.close();
     return explain(error);
   }
-}
-
-/** Whether a compare-and-set lost: to a write that is stored, or to one that is still being replicated. */
-export function isConflict(error: unknown): boolean {
-  const code = (error as { code?: unknown } | null)?.code;
-  return code === 10071 || code === 10164;
-}
-
-/** Rethrows an error of the client's as one of ours. A refusal will not pass by waiting; anything else may. */
-export function explain(error: unknown): never {
-  if (error instanceof HotberthError) throw error;
-  const { name, message } = toError(error);
-  const isRefusal =
-    /Authoriz|Authentic|Permission/.test(name) ||
-    /certificate|\b(?:tls|ssl)\b|doesn't exist|replicas > 1|Permissions Violation/i.test(message) ||
-    codeOf(error) === 'ENOENT';
-  throw isRefusal
-    ? new HotberthError(
-        'BAD_CONFIG',
-        `NATS and this host do not accept each other (${message}). Check the credentials, TLS settings and replicas.`,
-      )
-    : new HotberthError(
-        'FLEET_UNREACHABLE',
-        `NATS JetStream does not answer (${message}). Check that it runs, with a quorum, and try again.`,
-      );
 }
 
 const RESILIENCE: NodeConnectionOptions = {

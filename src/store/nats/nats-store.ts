@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { buffer } from 'node:stream/consumers';
 import { HotberthError } from '../../core/errors.ts';
 import type { NodeKind, StoreBackend } from '../backend.ts';
 import { Store } from '../store.ts';
 import { formatUri, type NodePath } from '../uri.ts';
-import { explain, isConflict, type Nats, type NatsOptions, openNats } from './connection.ts';
+import { type Nats, type NatsOptions, openNats } from './connection.ts';
+import { explain, isConflict } from './errors.ts';
 
 const FORMAT = 1;
 
@@ -44,8 +46,9 @@ class NatsBackend implements StoreBackend {
 
   async read(path: NodePath): Promise<Uint8Array> {
     const { tag, body } = await this.#expect(path);
-    const record = tag === SPILLED ? await this.#nats.objects.getBlob(`${body}`).catch(explain) : body;
-    if (record !== null) return record;
+    if (tag !== SPILLED) return body;
+    const content = await this.#nats.download(`${body}`);
+    if (content !== null) return buffer(content);
     throw new HotberthError(
       'STORE_DAMAGED',
       `The value of ${this.locate(path)} is not in the object store. Write it again.`,

@@ -1,0 +1,26 @@
+import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+
+/** Whether a compare-and-set lost: to a write that is stored, or to one that is still being replicated. */
+export function isConflict(error: unknown): boolean {
+  const code = (error as { code?: unknown } | null)?.code;
+  return code === 10071 || code === 10164;
+}
+
+/** Rethrows an error of the client's as one of ours. A refusal will not pass by waiting; anything else may. */
+export function explain(error: unknown): never {
+  if (error instanceof HotberthError) throw error;
+  const { name, message } = toError(error);
+  const isRefusal =
+    /Authoriz|Authentic|Permission/.test(name) ||
+    /certificate|\b(?:tls|ssl)\b|doesn't exist|replicas > 1|Permissions Violation/i.test(message) ||
+    codeOf(error) === 'ENOENT';
+  throw isRefusal
+    ? new HotberthError(
+        'BAD_CONFIG',
+        `NATS and this host do not accept each other (${message}). Check the credentials, TLS settings and replicas.`,
+      )
+    : new HotberthError(
+        'FLEET_UNREACHABLE',
+        `NATS JetStream does not answer (${message}). Check that it runs, with a quorum, and try again.`,
+      );
+}
