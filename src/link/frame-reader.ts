@@ -1,8 +1,21 @@
 import { HotberthError } from '../core/errors.ts';
-import { Frame, type FrameType, HEADER_BYTES, MAX_PAYLOAD_BYTES } from './frame.ts';
+import { Frame, type FrameType, HEADER_BYTES, MAX_DATA_BYTES, MAX_PAYLOAD_BYTES } from './frame.ts';
 
-/** The payload is `bytes` from `start` to `end`; most frames are read in place, without a view of their own. */
-export type FrameListener = (type: FrameType, stream: number, bytes: Buffer, start: number, end: number) => void;
+/** Data frames from this size on are passed on in the parts in which they arrive: joining would copy nearly all content. */
+const MIN_PARTED_BYTES = 16 * 1024;
+
+/**
+ * The payload is `bytes` from `start` to `end`; most frames are read in place, without a view of their own.
+ * `isWhole` is false for each part of a frame but its last.
+ */
+export type FrameListener = (
+  type: FrameType,
+  stream: number,
+  bytes: Buffer,
+  start: number,
+  end: number,
+  isWhole: boolean,
+) => void;
 
 /** Finds the frames in a stream of bytes, however that is split. */
 export class FrameReader {
@@ -10,6 +23,8 @@ export class FrameReader {
   #pieces: Buffer[] = [];
   #held = 0;
   #needed = HEADER_BYTES;
+  /** The data frame that is being passed on in parts. */
+  readonly #parted = { stream: 0, owed: 0 };
 
   constructor(listener: FrameListener) {
     this.#listener = listener;
@@ -30,23 +45,40 @@ export class FrameReader {
   }
 
   #scan(bytes: Buffer): void {
-    let at = 0;
+    let at = this.#parted.owed > 0 ? this.#passPart(bytes, 0) : 0;
     this.#needed = HEADER_BYTES;
     while (bytes.length - at >= HEADER_BYTES) {
       const length = bytes.readUInt32BE(at);
       const type = bytes[at + 4] as FrameType;
-      if (length > MAX_PAYLOAD_BYTES || type < Frame.Open || type > Frame.Message) {
+      if (
+        length > (type === Frame.Data ? MAX_DATA_BYTES : MAX_PAYLOAD_BYTES) ||
+        type < Frame.Open ||
+        type > Frame.Message
+      ) {
         throw new HotberthError('LINK_PROTOCOL', 'What came over the link is not a frame. Does the app write to fd 3?');
       }
       const end = at + HEADER_BYTES + length;
-      if (end > bytes.length) {
+      const stream = bytes.readUInt32BE(at + 5);
+      if (end <= bytes.length) {
+        this.#listener(type, stream, bytes, at + HEADER_BYTES, end, true);
+        at = end;
+      } else if (type === Frame.Data && length >= MIN_PARTED_BYTES) {
+        Object.assign(this.#parted, { stream, owed: length });
+        at = this.#passPart(bytes, at + HEADER_BYTES);
+      } else {
         this.#needed = HEADER_BYTES + length;
         break;
       }
-      this.#listener(type, bytes.readUInt32BE(at + 5), bytes, at + HEADER_BYTES, end);
-      at = end;
     }
     this.#held = bytes.length - at;
     this.#pieces = this.#held > 0 ? [bytes.subarray(at)] : [];
+  }
+
+  #passPart(bytes: Buffer, start: number): number {
+    const parted = this.#parted;
+    const end = Math.min(start + parted.owed, bytes.length);
+    parted.owed -= end - start;
+    if (end > start) this.#listener(Frame.Data, parted.stream, bytes, start, end, parted.owed === 0);
+    return end;
   }
 }

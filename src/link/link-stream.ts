@@ -81,8 +81,8 @@ export abstract class LinkStream implements ContentChannel {
   }
 
   /** Takes a frame of this stream. Throws if the other end breaks the protocol. */
-  receive(type: FrameType, bytes: Buffer, start: number, end: number): void {
-    if (type === Frame.Data) this.#receiveData(bytes.subarray(start, end));
+  receive(type: FrameType, bytes: Buffer, start: number, end: number, isWhole: boolean): void {
+    if (type === Frame.Data) this.#receiveData(bytes.subarray(start, end), isWhole);
     else if (type === Frame.End) {
       if (end > start && this.incoming !== null) {
         this.incoming.trailers = HeaderFields.fromFlat(decodeLines(JSON.parse(bytes.toString('utf8', start, end))));
@@ -165,11 +165,12 @@ export abstract class LinkStream implements ContentChannel {
     settle(closeCompletion, error);
   }
 
-  #receiveData(view: Buffer): void {
-    if (this.sink === null || !this.#isReceiving || this.#received >= WINDOW_BYTES || view.length > MAX_DATA_BYTES) {
+  #receiveData(view: Buffer, isWhole: boolean): void {
+    // A frame may begin on the last byte of credit.
+    if (this.sink === null || !this.#isReceiving || this.#received + view.length >= WINDOW_BYTES + MAX_DATA_BYTES) {
       throw new HotberthError('LINK_PROTOCOL', 'Content came over the link out of turn, or beyond its window.');
     }
-    const cost = view.length + DATA_OVERHEAD;
+    const cost = view.length + (isWhole ? DATA_OVERHEAD : 0);
     this.#received += cost;
     try {
       this.sink.write(view.length < MIN_VIEW_BYTES ? Buffer.from(view) : view, {

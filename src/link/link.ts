@@ -50,7 +50,7 @@ export class Link {
 
   constructor(pipe: Duplex, { side, timer = systemTimer, onWait, onClose }: LinkOptions) {
     const writer = new FrameWriter(pipe);
-    const reader = new FrameReader((type, id, bytes, start, end) => this.#receive(type, id, bytes, start, end));
+    const reader = new FrameReader(this.#receive.bind(this));
     this.#pipe = pipe;
     this.#onWait = onWait;
     this.#onClose = onClose;
@@ -140,11 +140,11 @@ export class Link {
     for (const stream of this.#streams.values()) stream.fail(reason);
   }
 
-  #receive(type: FrameType, id: number, bytes: Buffer, start: number, end: number): void {
+  #receive(type: FrameType, id: number, bytes: Buffer, start: number, end: number, isWhole: boolean): void {
     if (this.#closeReason !== null) return;
     if (type === Frame.Message) this.messenger.deliver(bytes.subarray(start, end));
     // A stream that is unknown has been reset, and the other end did not know yet.
-    else if (type !== Frame.Open) this.#streams.get(id)?.receive(type, bytes, start, end);
+    else if (type !== Frame.Open) this.#streams.get(id)?.receive(type, bytes, start, end, isWhole);
     else if (id % 2 === this.#lastStream % 2 || this.#streams.has(id) || this.#streams.size > 2 * MAX_STREAMS) {
       throw new HotberthError('LINK_PROTOCOL', `The other end may not open stream ${id}.`);
     } else {
