@@ -1,9 +1,11 @@
 import type { Duplex } from 'node:stream';
+import { FixedContainer } from '../core/container/fixed-container.ts';
 import type { ContentChannel } from '../core/content/channel.ts';
 import { HotberthError, toError } from '../core/errors.ts';
 import { type ResponseHandler, respondEmpty } from '../core/handler.ts';
 import { IdMap } from '../core/id-map.ts';
 import type { Request } from '../core/request.ts';
+import { settleShapes } from '../core/shapes.ts';
 import { systemTimer, type Timer } from '../core/timer.ts';
 import { errorResponse } from '../http/error-response.ts';
 import { type Acceptor, CalleeStream, LinkedRequest } from './callee-stream.ts';
@@ -56,6 +58,7 @@ export class Link {
     this.#onClose = onClose;
     this.#lastStream = side === 'executive' ? 1 : 2;
     this.#home = { writer, forget: (stream) => this.#forget(stream) };
+    settleShapes(() => sampleStreams(this.#home));
     this.messenger = new Messenger(writer, timer, onWait);
     pipe.on('data', (chunk: Buffer) => {
       try {
@@ -160,6 +163,11 @@ export class Link {
     this.#inFlight--;
     this.#onWait?.(-1);
   }
+}
+
+function sampleStreams(home: StreamHome): LinkStream {
+  const request = new LinkedRequest(new FixedContainer(systemTimer), 'http://localhost/');
+  return new CallerStream(home, 0, request, new CalleeStream(home, 0));
 }
 
 function refuse(): never {

@@ -1,9 +1,12 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Server } from 'node:http';
+import { Socket } from 'node:net';
 import type { ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError } from '../../core/errors.ts';
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
+import { settleShapes } from '../../core/shapes.ts';
+import { http } from '../builtin.ts';
 import { type ConnectionInfo, httpViewOf } from '../http-request.ts';
 import { canBorrow, serveBorrowed } from './lending.ts';
 import { scopeRequests } from './request-scope.ts';
@@ -61,6 +64,7 @@ export class NodeServerHandler extends AbstractRequestHandler {
   /** A function is asked anew for each connection. */
   constructor(server: Server | (() => Server), { borrow = false, scope = null }: NodeServerHandlerOptions = {}) {
     super();
+    settleShapes(() => new http.ServerResponse(new http.IncomingMessage(new Socket())));
     this.#server = (): Server => {
       const current = typeof server === 'function' ? server() : server;
       if (current !== this.#known) {

@@ -1,10 +1,15 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { FixedContainer } from '../../../core/container/fixed-container.ts';
 import { HotberthError } from '../../../core/errors.ts';
 import { HeaderFields } from '../../../core/header-fields.ts';
+import { settleShapes } from '../../../core/shapes.ts';
+import { systemTimer } from '../../../core/timer.ts';
 import { http } from '../../builtin.ts';
 import { asksToUpgrade } from '../../head.ts';
-import type { Connection } from '../connection.ts';
+import { HttpRequest } from '../../http-request.ts';
+import { Connection } from '../connection.ts';
 import { checkIntervalOf } from '../limits.ts';
 import type { ServerContext } from '../server-exchange.ts';
 import { Http1Exchange } from './exchange.ts';
@@ -19,6 +24,7 @@ export function createHttp1Server(
   connectionOf: (socket: Duplex) => Connection | undefined,
 ): Server {
   const { idleTimeout, headersTimeout, maxHeaderSize } = context.limits;
+  settleShapes(sampleExchange);
   const server = http.createServer({
     keepAliveTimeout: idleTimeout,
     headersTimeout,
@@ -84,6 +90,12 @@ function declineOddUpgrades(
       };
     },
   );
+}
+
+function sampleExchange(): unknown {
+  const incoming = new http.IncomingMessage(new Socket());
+  const exchange = new Http1Exchange(incoming, new http.ServerResponse(incoming), new Connection(incoming.socket));
+  return [exchange, new HttpRequest(new FixedContainer(systemTimer), 'http://localhost/')];
 }
 
 function refuseTunnel(socket: Duplex): void {
