@@ -6,12 +6,10 @@ const SLAB_BYTES = 64 * 1024;
 /** Larger payloads are handed to the pipe as they are. */
 const MAX_COPIED_BYTES = 8 * 1024;
 
-/** With a batch this long the other end has enough to do, and both ends work at once. */
-const MAX_BATCH_FRAMES = 48;
-
 /** Gathers the frames of one turn of the event loop into one write, since the system call is what costs. */
 export class FrameWriter {
   readonly #pipe: Writable;
+  readonly #batchFrames: number;
   #slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
   #start = 0;
   #end = 0;
@@ -20,8 +18,10 @@ export class FrameWriter {
   #frames = 0;
   #isScheduled = false;
 
-  constructor(pipe: Writable) {
+  /** With `batchFrames` in a batch the other end has enough to do, and both ends work at once. */
+  constructor(pipe: Writable, batchFrames = Infinity) {
     this.#pipe = pipe;
+    this.#batchFrames = batchFrames;
   }
 
   /** Bytes that the other end has not taken yet. */
@@ -59,7 +59,7 @@ export class FrameWriter {
 
   /** A turn ends here, between two responses; a flush anywhere else would part a response from its end. */
   flushIfFull(): void {
-    if (this.#frames >= MAX_BATCH_FRAMES) this.flush();
+    if (this.#frames >= this.#batchFrames) this.flush();
   }
 
   flush(): void {

@@ -21,6 +21,9 @@ import { Messenger } from './messenger.ts';
 const MAX_STREAMS = 100_000;
 const MAX_BACKLOG_BYTES = 256 * 1024 * 1024;
 
+/** 8 small requests, and 16 responses. The app is usually the slower end, and must not wait for work. */
+const BATCH_FRAMES = { executive: 16, isolate: 48 };
+
 /** Stream numbers wrap here, where V8 would stop treating them as small integers. */
 const STREAM_NUMBERS = 2 ** 30;
 
@@ -51,7 +54,7 @@ export class Link {
   #closeReason: Error | null = null;
 
   constructor(pipe: Duplex, { side, timer = systemTimer, onWait, onClose }: LinkOptions) {
-    const writer = new FrameWriter(pipe);
+    const writer = new FrameWriter(pipe, BATCH_FRAMES[side]);
     const reader = new FrameReader(this.#receive.bind(this));
     this.#pipe = pipe;
     this.#onWait = onWait;
