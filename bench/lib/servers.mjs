@@ -141,7 +141,11 @@ export async function watt(name) {
 export async function withServers(starters, work) {
   const servers = {};
   try {
-    for (const [name, starter] of Object.entries(starters)) servers[name] = await starter();
+    for (const [name, starter] of Object.entries(starters)) {
+      servers[name] = await starter();
+      // A peer must not be left idle after only a few requests: src/core/shapes.ts says what that can cost it.
+      for (let count = 0; count < 8; count++) await untilServing(servers[name].port);
+    }
     return await work(servers);
   } finally {
     for (const server of Object.values(servers)) await server.stop();
