@@ -5,7 +5,7 @@ import { checkAppName } from '../application/manifest/app-name.ts';
 import { parseBinding } from '../application/manifest/binding.ts';
 import { checkEnv, checkEnvName } from '../application/manifest/env.ts';
 import { MAX_ENV_FILE_BYTES, parseEnvFile } from '../application/manifest/env-file.ts';
-import { ISOLATIONS, MAX_INSTANCES } from '../application/manifest/manifest.ts';
+import { ISOLATIONS, MAX_INSTANCES, OVERRIDABLE } from '../application/manifest/manifest.ts';
 import { codeOf, HotberthError } from '../core/errors.ts';
 import { isUrl } from '../executive/download/address.ts';
 import { parseSha256 } from '../executive/download/descriptor.ts';
@@ -19,6 +19,7 @@ export interface DeployFlags {
   env?: string[];
   envFile?: string[];
   unsetEnv?: string[];
+  unset?: DeploySpec['unset'];
   isolation?: Isolation;
   instances?: number;
 }
@@ -39,12 +40,16 @@ export function withDeployFlags(command: Command): Command {
     .option('--env-file <file>', 'set the variables in a dotenv file; repeatable', repeated(nonEmpty))
     .option('--unset-env <name>', 'forget a variable that a flag set; repeatable', repeated(String))
     .addOption(new Option('--isolation <kind>', 'where the app runs').choices(ISOLATIONS))
-    .option('--instances <count>', 'how many processes run it', wholeNumber(1, MAX_INSTANCES));
+    .option('--instances <count>', 'how many processes run it', wholeNumber(1, MAX_INSTANCES))
+    .option('--unset <flag>', `forget one of ${OVERRIDABLE.join(', ')}; repeatable`, repeated(overridable));
 }
 
 export async function deploySpecs(folders: readonly string[], flags: DeployFlags): Promise<DeploySpec[]> {
-  const { name, bind, env: assignments, envFile, isolation, instances } = flags;
-  if (folders.length === 0 && (name || bind || assignments || envFile || flags.unsetEnv || isolation || instances)) {
+  const { name, bind, env: assignments, envFile, unset, isolation, instances } = flags;
+  if (
+    folders.length === 0 &&
+    (name || bind || assignments || envFile || flags.unsetEnv || unset || isolation || instances)
+  ) {
     throw new InvalidArgumentError("App settings need an app to apply to. Give the app's folder too.");
   }
   if (folders.length > 1 && (name || bind)) {
@@ -68,10 +73,15 @@ export async function deploySpecs(folders: readonly string[], flags: DeployFlags
   );
   for (const variable of unsetEnv ?? []) delete variables[variable];
   const env = assignments || envFile ? checkEnv(variables) : undefined;
-  const given = Object.entries({ sha256, name, bind, env, unsetEnv, isolation, instances }).filter(
+  const given = Object.entries({ sha256, name, bind, env, unsetEnv, unset, isolation, instances }).filter(
     ([, value]) => value,
   );
   return folders.map((folder) => ({ source: isUrl(folder) ? folder : resolve(folder), ...Object.fromEntries(given) }));
+}
+
+function overridable(flag: string): string {
+  if (OVERRIDABLE.some((known) => known === flag)) return flag;
+  throw new InvalidArgumentError(`Give one of ${OVERRIDABLE.join(', ')}. For a variable, use --unset-env.`);
 }
 
 function parseAssignment(text: string): [string, string] {

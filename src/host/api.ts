@@ -42,6 +42,8 @@ export interface DeploySpec {
   bind?: string[];
   env?: Record<string, string>;
   unsetEnv?: string[];
+  /** Flags to forget, so that the manifest counts again. One that is given too is set. */
+  unset?: ('bind' | 'isolation' | 'instances')[];
   isolation?: Isolation;
   instances?: number;
 }

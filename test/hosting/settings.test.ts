@@ -101,8 +101,18 @@ describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
   });
 });
 
-// Only a process has a working directory of its own.
-describe.for(VARIANTS.filter(({ isolation }) => isolation === 'process'))('what a $model app writes', (variant) => {
+test('a flag overrides the manifest until it is unset', async ({ host, sandbox }) => {
+  const app = probe(VARIANTS[0], { settings: { bind: '/own/*' } });
+  const statuses = () => Promise.all(['/own/', '/flag/'].map(async (path) => (await host.ask(path)).status));
+  await host.deploy(app, '--bind', '/flag/*', '--instances', '2');
+  await host.deploy(app, '--unset', 'instances');
+  expect([await statuses(), (await host.app()).pids.length]).toEqual([[404, 200], 1]);
+  await host.deploy(app, '--unset', 'bind');
+  expect(await statuses()).toEqual([200, 404]);
+  expect((await sandbox.attempt('deploy', '.', '--unset', 'PORT')).stderr).toMatch(/one of bind.*--unset-env/);
+});
+
+describe.for(VARIANTS)('what a $model app writes ($isolation)', (variant) => {
   test('to a persist path outlives its release, and never reaches the source', async ({ host, sandbox }) => {
     const app = { ...FILES, settings: { persist: ['uploads'] } };
     await host.deploy(probe(variant, app));

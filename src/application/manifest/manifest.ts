@@ -1,5 +1,8 @@
 export const APP_MODELS = ['server', 'fetch', 'handler', 'main'] as const;
 export const ISOLATIONS = ['process', 'inline'] as const;
+/** The settings, besides the environment, that a flag can override. */
+export const OVERRIDABLE = ['bind', 'isolation', 'instances'] as const;
+
 export const MAX_INSTANCES = 64;
 
 export type AppModel = (typeof APP_MODELS)[number];

@@ -5,7 +5,7 @@ import { parseBinding } from '../../application/manifest/binding.ts';
 import { checkEnv, checkEnvName } from '../../application/manifest/env.ts';
 import { inContext } from '../../application/manifest/in-context.ts';
 import { isRecord, parseJson } from '../../application/manifest/json.ts';
-import { ISOLATIONS, MAX_INSTANCES } from '../../application/manifest/manifest.ts';
+import { ISOLATIONS, MAX_INSTANCES, OVERRIDABLE } from '../../application/manifest/manifest.ts';
 import {
   expected,
   flag,
@@ -43,6 +43,7 @@ const appFlags = {
   bind: listOf(textOf(parseBinding)),
   env: { schema: { type: 'object', additionalProperties: { type: 'string' } }, read: checkEnv },
   unsetEnv: listOf(textOf(checkEnvName)),
+  unset: listOf(oneOf(OVERRIDABLE)),
   isolation: oneOf(ISOLATIONS),
   instances: integer(1, MAX_INSTANCES),
 };

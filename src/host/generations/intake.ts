@@ -81,11 +81,13 @@ export async function storeArrival(
 
 function mergeFlags(
   previous: Flags | undefined,
-  { bind, env, unsetEnv = [], isolation, instances }: DeploySpec,
+  { bind, env, unsetEnv = [], unset = [], isolation, instances }: DeploySpec,
 ): Flags {
   const kept = Object.entries(previous?.env ?? {}).filter(([name]) => !unsetEnv.includes(name));
+  const inherited = { ...previous };
+  for (const flag of unset) delete inherited[flag];
   return {
-    ...previous,
+    ...inherited,
     env: { ...checkEnv({ ...Object.fromEntries(kept), ...env }) },
     ...(bind && { bind: [...new Set(bind.map(parseBinding))] }),
     ...(isolation && { isolation }),
