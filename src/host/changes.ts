@@ -55,7 +55,8 @@ export class Changes {
   readonly #deployer: Deployer;
   readonly #judge: CanaryJudge;
   readonly #queue = new ChangeQueue();
-  readonly #condemned = new WeakSet<Release>();
+  /** The canaries that have been found wanting, and whether an abort is under way. */
+  readonly #condemned = new WeakMap<Release, boolean>();
   readonly #stopping = new AbortController();
   /** That of the change whose turn it is. */
   #ballot: Ballot | null = null;
@@ -199,14 +200,19 @@ export class Changes {
   }
 
   #withdraw(canary: Release, why: string): void {
-    if (this.#condemned.has(canary)) return;
-    this.#condemned.add(canary);
+    const wasAborting = this.#condemned.get(canary);
+    if (wasAborting) return;
+    this.#condemned.set(canary, true);
     const { switchboard } = this.#parts;
     const abort = async (): Promise<unknown> =>
       switchboard.lineup.candidates.some(({ release }) => release === canary) &&
       this.apply(planAbort(switchboard.records, canary.settings.name, why), UNHEARD);
-    // A failure is logged, and the judge asks again.
-    this.make('abort', UNHEARD, abort).catch(() => this.#condemned.delete(canary));
+    // The judge asks again.
+    this.make('abort', UNHEARD, abort).catch((error: Error) => {
+      this.#condemned.set(canary, false);
+      if (wasAborting === undefined)
+        this.#log(`${canary} must be aborted (${why}), which has to wait. ${error.message}`);
+    });
   }
 
   /** Asks for a clean-up, at a moment when no change is under way. */

@@ -1,4 +1,6 @@
-import { describe, expect, test } from 'vitest';
+import { connect } from '@nats-io/transport-node';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { ISOLATE_LIBRARY } from '../support/admin.ts';
 import { eventually, until } from '../support/index.ts';
 import { HAS_NATS } from '../support/nats.ts';
 import { app, converged, fleetOn, type Machine } from './hosts.ts';
@@ -80,5 +82,58 @@ describe.skipIf(!HAS_NATS)('a change in a fleet', () => {
     await eventually(() => beta.admin.deploy(app('v3')));
     await alpha.start();
     await converged(all, 2, 'v3');
+  });
+
+  test('the others switch if the leading host dies as it commits', async () => {
+    const { nats, all } = await fleetOn(1);
+    const [alpha, beta, gamma] = all;
+    const listener = await connect({ servers: nats.urls });
+    onTestFinished(() => listener.close());
+    const killed = new Promise((resolve) => {
+      listener.subscribe('$KV.hotberth-default.head', {
+        callback: (_, write) => void (write.json<{ history: [] }>().history.length > 0 && resolve(alpha.kill())),
+      });
+    });
+    await listener.flush();
+    await Promise.allSettled([alpha.admin.deploy(app('v1')), killed]);
+    await converged([beta, gamma], 1, 'v1');
+    await beta.admin.deploy(app('v2'));
+    await alpha.start();
+    await converged(all, 2, 'v2');
+  });
+
+  test('a pause that another host refuses fails, and names that host', async () => {
+    const [alpha, beta, gamma] = (await fleetOn(1)).all;
+    const load = `import { isolate } from 'hotberth/isolate';
+      let refuses = process.env.MACHINE === 'beta';
+      isolate.on('pause', () => { if (refuses && !(refuses = false)) throw new Error('not now'); });`;
+    await alpha.admin.deploy(app('v1', { load, files: ISOLATE_LIBRARY }));
+    await converged([alpha, beta, gamma], 1, 'v1');
+    const refusal = { code: 'APP_REFUSED', message: expect.stringContaining('but not on beta.') };
+    await expect(alpha.admin.change('pause', { name: 'app' })).rejects.toMatchObject(refusal);
+    expect([(await beta.host.ask()).status, (await gamma.host.ask()).status]).toEqual([200, 503]);
+    await beta.admin.change('pause', { name: 'app' });
+    expect((await beta.host.ask()).status).toBe(503);
+  });
+
+  test('a canary that goes bad while NATS is away is aborted on all hosts once it is back', async () => {
+    const { nats, all } = await fleetOn(1);
+    const [alpha] = all;
+    await alpha.admin.deploy(app('v1'));
+    const bad = {
+      version: 'bad',
+      files: {
+        'index.js': `import http from 'node:http'; http.createServer((_, to) => to.writeHead(500).end()).listen(0);`,
+      },
+    };
+    await alpha.admin.change('deploy', { apps: [{ source: alpha.sandbox.app(bad) }], canary: 50 });
+    await converged(all, 2);
+    await nats.kill();
+    await until('the verdict is logged', async () => {
+      await alpha.host.ask();
+      return /must be aborted.*5xx.*NATS/.test(alpha.host.command.output);
+    });
+    await nats.restart();
+    await converged(all, 3, 'v1');
   });
 });

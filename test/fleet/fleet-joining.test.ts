@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { describe, expect, test } from 'vitest';
-import { eventually, startLoad } from '../support/index.ts';
+import { writeFileSync } from 'node:fs';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { eventually, startLoad, until } from '../support/index.ts';
 import { HAS_NATS } from '../support/nats.ts';
 import { app, converged, machinesOn } from './hosts.ts';
 
@@ -30,6 +31,21 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
     await gamma.start([]);
     expect(await gamma.host.text()).toBe('foreign');
     await converged([alpha, beta], 3, 'v1');
+  });
+
+  test('a new host on which the release does not start is not ready until it does', async () => {
+    const [alpha, beta] = (await machinesOn(1)).all;
+    const mended = JSON.stringify(`${beta.sandbox.dir}/mended`);
+    const load = `if (process.env.MACHINE === 'beta') process.getBuiltinModule('node:fs').accessSync(${mended});`;
+    await alpha.start();
+    await converged([alpha], 0);
+    await alpha.admin.deploy(app('v1', { load }));
+    await beta.start();
+    await until('it has taken the generation up', async () => (await beta.admin.status()).generation === 1);
+    expect(await beta.isReady()).toBe(false);
+    writeFileSync(JSON.parse(mended), '');
+    await converged([alpha, beta], 1, 'v1');
+    expect(await beta.isReady()).toBe(true);
   });
 
   test('running hosts seed it again when NATS has lost its data', async () => {
@@ -87,11 +103,54 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
     await converged([alpha, beta], 2, 'v2');
 
     const load = startLoad(beta.host.port, 1);
+    const readiness = new Set();
+    const watch = setInterval(async () => readiness.add(await beta.isReady().catch(() => 'ended')), 20);
+    onTestFinished(() => clearInterval(watch));
     await restore();
     await gamma.start();
     await converged(all, 2, 'v2');
+    expect([...readiness]).toEqual([true]);
     expect(await load.stop()).toMatchObject({ failures: [], versions: ['v2'] });
     await gamma.admin.deploy(app('v3'));
     await converged(all, 3, 'v3');
+  });
+
+  test('a loss of more generations than hosts keep is restored too', async () => {
+    const { nats, all } = await machinesOn(1);
+    const [alpha, beta] = all;
+    await alpha.start([...alpha.flags, '--keep', '1']);
+    await converged([alpha], 0);
+    await alpha.admin.deploy(app('v1'));
+    const restore = await nats.backUp();
+    await eventually(() => alpha.admin.deploy(app('v2')));
+    await until('generation 1 is pruned', async () => (await alpha.history()).length === 1);
+
+    await restore();
+    await beta.start();
+    await converged([alpha, beta], 2, 'v2');
+  });
+
+  test('a host that returns with forgotten generations does not undo what was deployed since', async () => {
+    const { nats, all } = await machinesOn(1);
+    const [alpha, beta] = all;
+    await alpha.start();
+    await converged([alpha], 0);
+    await alpha.admin.deploy(app('v1'));
+    const restore = await nats.backUp();
+    for (const version of ['v2', 'v3']) await eventually(() => alpha.admin.deploy(app(version)));
+
+    process.kill(alpha.host.command.pid, 'SIGSTOP');
+    try {
+      await restore();
+      await beta.start();
+      await converged([beta], 1, 'v1');
+      await beta.admin.deploy(app('since'));
+    } finally {
+      process.kill(alpha.host.command.pid, 'SIGCONT');
+    }
+    await alpha.host.command.prints(/the fleet does not know/);
+    expect([await alpha.host.text(), await beta.host.text()]).toEqual(['v3', 'since']);
+    await alpha.kill();
+    await converged([beta], 2, 'since');
   });
 });

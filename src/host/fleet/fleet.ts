@@ -8,7 +8,7 @@ import type { Assembly, Ballot } from '../assembly.ts';
 import type { Changes, HostParts } from '../changes.ts';
 import { Coordinator, outrun, withdraw } from './coordinator.ts';
 import { Follower } from './follower.ts';
-import { hasFallenBehind, join, witness } from './joining.ts';
+import { Lineage } from './lineage.ts';
 import { Membership, unreachable } from './membership.ts';
 import { Pauses } from './pauses.ts';
 import { Poller } from './poller.ts';
@@ -16,6 +16,10 @@ import type { Presence } from './roster.ts';
 
 /** The head is read whenever a host says that it has moved, and this often in case that message was lost. */
 const POLL_INTERVAL = 1000;
+
+/** How long a command waits for the other hosts to follow. A pause waits for their hooks, which have 10 s. */
+const ECHO_TIME = 5000;
+const PAUSE_ECHO_TIME = 12_000;
 
 export interface FleetOptions extends NatsOptions {
   /** How this host is known to the others. */
@@ -31,6 +35,7 @@ export class Fleet implements Assembly {
   readonly #self: { session: string; name: string };
   readonly #url: string;
   readonly #poller: Poller;
+  readonly #lineage: Lineage;
   #membership: Membership | null = null;
   /** From when this home has been let in, and to which seeding of the fleet. */
   #member: { follower: Follower; pauses: Pauses; seeding: string } | null = null;
@@ -47,6 +52,7 @@ export class Fleet implements Assembly {
     this.#changes = changes;
     this.#self = { session: randomUUID(), name: options.hostName };
     this.#url = url;
+    this.#lineage = new Lineage(options.name, parts);
     const { executive } = parts.context;
     this.#poller = new Poller(executive.timer, POLL_INTERVAL, () =>
       this.#review().then(
@@ -57,18 +63,17 @@ export class Fleet implements Assembly {
     executive.get(Events.key).on('generation', () => {
       this.#membership?.roster.announce();
       // Without the note, this home could at worst be refused.
-      if (changes.active) witness(changes.active.id, parts).catch(() => {});
+      if (changes.active) this.#lineage.witness(changes.active.id).catch(() => {});
     });
   }
 
   /** Why it should get no traffic. Until NATS answers it cannot know better than its own store, so that counts as ready. */
   get unreadiness(): string | null {
+    if (this.#member?.follower.isStruggling) return "starting the fleet's apps";
     const isReady =
       this.#member === null
         ? codeOf(this.#trouble) === 'FLEET_UNREACHABLE' && this.#changes.active !== undefined
-        : this.#member.follower.isInStep ||
-          this.#isMidSwitch ||
-          this.#membership?.head?.seeding !== this.#member.seeding;
+        : this.#member.follower.isInStep || this.#isMidSwitch || this.#hasNatsLost(this.#member.seeding);
     return isReady ? null : 'catching up with the fleet';
   }
 
@@ -134,7 +139,10 @@ export class Fleet implements Assembly {
         const proposal = this.#coordinating;
         this.#coordinating = null;
         // A host that still saw the proposal would refuse the user's next command.
-        await membership.echo((host) => host.proposal !== proposal && (!isCommitted || host.generation >= number));
+        await membership.echo(
+          (host) => host.proposal !== proposal && (!isCommitted || host.generation >= number),
+          ECHO_TIME,
+        );
       },
     };
   }
@@ -142,8 +150,13 @@ export class Fleet implements Assembly {
   async pausing(name: string, change: () => Promise<boolean>): Promise<boolean> {
     const { membership, pauses } = this.#require();
     const changed = await pauses.make(name, change);
-    await membership.echo(({ paused }) => paused.includes(name) === pauses.here.includes(name));
-    return changed;
+    const isPaused = pauses.here.includes(name);
+    const late = await membership.echo(({ paused }) => paused.includes(name) === isPaused, PAUSE_ECHO_TIME);
+    if (late.length === 0) return changed;
+    throw new HotberthError(
+      'APP_REFUSED',
+      `${name} is ${isPaused ? 'paused' : 'resumed'} in the fleet, but not on ${late.join(', ')}. See the logs there, and repeat the command there.`,
+    );
   }
 
   /** Leaves at once, so that no change waits for a host that is going. */
@@ -164,6 +177,12 @@ export class Fleet implements Assembly {
     return (
       counts !== undefined && (counts === this.#coordinating || (counts === vote?.proposal && vote.error === null))
     );
+  }
+
+  /** Then too the hosts are all out of step at once. */
+  #hasNatsLost(seeding: string): boolean {
+    const head = this.#membership?.head;
+    return !head || head.seeding !== seeding || this.#lineage.isAheadOf(head);
   }
 
   #require(): { membership: Membership; follower: Follower; pauses: Pauses } {
@@ -203,10 +222,8 @@ export class Fleet implements Assembly {
     const membership = this.#membership;
     if (this.#poller.isStopped) return membership.interrupt(unreachable());
     if (!membership.roster.isConnected) throw unreachable();
-    const found = await membership.refresh();
-    const isSound =
-      found !== null && found.seeding === this.#member?.seeding && !hasFallenBehind(found, this.#parts.generations.all);
-    const head = isSound ? found : await join(membership, this.#parts, this.#member !== null);
+    await membership.refresh();
+    const head = await this.#lineage.join(membership);
     const {
       follower = new Follower(this.#parts, this.#changes, membership, this.#options.keep),
       pauses = new Pauses(this.#parts, membership),

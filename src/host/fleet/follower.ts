@@ -24,6 +24,8 @@ export class Follower {
   #task: { id: string; isProposal: boolean; abort: AbortController } | null = null;
   #lastFailure = { id: '', time: 0 };
   #hasBeenInStep = false;
+  /** The generation that it took up whether or not its apps started. */
+  #insistedOn: string | null = null;
 
   constructor(parts: HostParts, changes: Changes, membership: Membership, keep: number) {
     this.#keep = keep;
@@ -35,6 +37,13 @@ export class Follower {
   get isInStep(): boolean {
     const { head } = this.#membership;
     return head !== null && head.history[0]?.id === this.#changes.active?.id;
+  }
+
+  /** Whether it is in step in name only: it has caught up with apps that have yet to come up here. */
+  get isStruggling(): boolean {
+    if (this.#insistedOn !== this.#changes.active?.id) return false;
+    if (this.#parts.switchboard.active.every(({ condition }) => condition.pids.length > 0)) this.#insistedOn = null;
+    return this.#insistedOn !== null;
   }
 
   /** Whether it is on its way to the fleet's generation, and has not failed. */
@@ -93,11 +102,13 @@ export class Follower {
   async #follow(id: string, isProposal: boolean, signal: AbortSignal): Promise<void> {
     const membership = this.#membership;
     const generation = await membership.persistently(() => membership.shelf.getRecord(id));
+    // What has just started has nothing of the fleet's to fall back on, so it keeps trying as after any restart.
+    const insists = !isProposal && !this.#hasBeenInStep;
+    if (insists) this.#insistedOn = id;
     await this.#changes.follow(generation, {
       signal,
       fetch: () => this.fetchBundles(generation),
-      // What has just started has nothing of the fleet's to fall back on, so it keeps trying as after any restart.
-      insists: !isProposal && !this.#hasBeenInStep,
+      insists,
       // The next look tries again.
       settle: () => this.copyHistory().catch(() => {}),
       counts: () => {

@@ -3,34 +3,75 @@ import { HotberthError } from '../../core/errors.ts';
 import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
 import { Preferences } from '../../executive/preferences/preferences.ts';
 import type { HostParts } from '../changes.ts';
-import { type GenerationRecord, membersOf, nameOf } from '../generations/records.ts';
+import { membersOf, nameOf } from '../generations/records.ts';
 import type { Head } from './head.ts';
 import type { Membership } from './membership.ts';
 
 const FLEET_ID = 'fleet.id';
-/** Tells a generation that the fleet committed from one that this home made alone. */
+/** Tells a generation that a fleet committed from one that this home made alone. */
 const COMMITTED = 'fleet.committed';
 
-/**
- * Makes this home a member. A fleet with no generation is seeded with the home's history. So is one that has lost what
- * this host saw committed. A home with a past that the fleet does not share is refused, since following the
- * fleet would drop its apps.
- */
-export async function join(
-  membership: Membership,
-  { generations, context }: HostParts,
-  isMember: boolean,
-): Promise<Head> {
-  const preferences = context.executive.get(Preferences.key);
-  const known = preferences.get(FLEET_ID);
-  const local = generations.all;
-  const isWitness = isMember || preferences.get(COMMITTED) === local[0]?.id;
-  const needsSeed = (found: Head | null): boolean =>
-    found === null ||
-    (found.history.length === 0 && found.proposal === null && local.length > 0) ||
-    (isWitness && hasFallenBehind(found, local));
-  let { head } = membership;
-  if (needsSeed(head)) {
+/** Squares this home's history with that of the fleet `name`. */
+export class Lineage {
+  readonly #name: string;
+  readonly #parts: HostParts;
+  readonly #preferences: Preferences;
+
+  constructor(name: string, parts: HostParts) {
+    this.#name = name;
+    this.#parts = parts;
+    this.#preferences = parts.context.executive.get(Preferences.key);
+  }
+
+  /**
+   * Seeds a fleet that has no generation, or has lost some, with the home's history. A home with a past that the fleet
+   * does not share is refused, since following the fleet would drop its apps.
+   */
+  async join(membership: Membership): Promise<Head> {
+    const head = this.#needsSeed(membership.head) ? await this.#seed(membership) : membership.head;
+    if (head === null || !this.#leadsTo(head)) {
+      throw new HotberthError(
+        'FLEET_MISMATCH',
+        `This home has generation ${this.#parts.generations.all[0]?.number}, which the fleet does not know, and joining would replace its apps. ` +
+          'Join with an empty --home, or seed a fleet of another --fleet-name with this one.',
+      );
+    }
+    if (this.#preferences.get(FLEET_ID) !== head.fleet) {
+      this.#preferences.set(FLEET_ID, head.fleet);
+      await this.#preferences.save();
+    }
+    return head;
+  }
+
+  /** Notes that the fleet has committed a generation, in case NATS forgets that. */
+  witness(id: string): Promise<void> {
+    this.#preferences.set(COMMITTED, `${this.#name} ${id}`);
+    return this.#preferences.save();
+  }
+
+  /** Whether this home holds committed generations that go on from where the head ends. */
+  isAheadOf({ history: [counts], fleet }: Head): boolean {
+    const local = this.#parts.generations.all;
+    if (this.#preferences.get(COMMITTED) !== `${this.#name} ${local[0]?.id}`) return false;
+    if (counts === undefined || local.findIndex(({ id }) => id === counts.id) > 0) return true;
+    return fleet === this.#preferences.get(FLEET_ID) && counts.number < (local.at(-1)?.number ?? 0);
+  }
+
+  /** A generation that is older than all that the fleet still keeps can be told only by the fleet that it came from. */
+  #leadsTo({ history, fleet }: Head): boolean {
+    const [newest] = this.#parts.generations.all;
+    if (newest === undefined || history.some(({ id }) => id === newest.id)) return true;
+    return fleet === this.#preferences.get(FLEET_ID) && newest.number < (history.at(-1)?.number ?? 0);
+  }
+
+  #needsSeed(head: Head | null): boolean {
+    if (head === null || this.isAheadOf(head)) return true;
+    return head.history.length === 0 && head.proposal === null && this.#parts.generations.all.length > 0;
+  }
+
+  async #seed(membership: Membership): Promise<Head | null> {
+    const { generations, context } = this.#parts;
+    const local = generations.all;
     for (const record of local.toReversed()) {
       for (const { bundle } of membersOf(record))
         await membership.persistently(() => membership.shelf.putBundle(bundle));
@@ -39,44 +80,10 @@ export async function join(
     const lifecycle = context.executive.get(Lifecycle.key);
     const paused = (local[0] ? membersOf(local[0]) : []).map(nameOf).filter((name) => lifecycle.isPaused(name));
     const history = local.map(({ id, number }) => ({ id, number }));
-    head = await membership.update((found) =>
-      needsSeed(found)
-        ? { fleet: known ?? found?.fleet ?? randomUUID(), seeding: randomUUID(), history, paused, proposal: null }
-        : null,
-    );
+    return membership.update((found) => {
+      if (!this.#needsSeed(found)) return null;
+      const fleet = this.#preferences.get(FLEET_ID) ?? found?.fleet ?? randomUUID();
+      return { fleet, seeding: randomUUID(), history, paused, proposal: null };
+    });
   }
-  const [newest] = local;
-  if (head === null || (newest !== undefined && !isAncestor(newest, head, known))) {
-    throw new HotberthError(
-      'FLEET_MISMATCH',
-      `This home has generation ${newest?.number}, which the fleet does not know, and joining would replace its apps. ` +
-        'Join with an empty --home, or seed a fleet of another --fleet-name with this one.',
-    );
-  }
-  if (known !== head.fleet) {
-    preferences.set(FLEET_ID, head.fleet);
-    await preferences.save();
-  }
-  return head;
-}
-
-/** Notes that the fleet committed a generation, for a start at which NATS has forgotten that. */
-export function witness(id: string, { context }: HostParts): Promise<void> {
-  const preferences = context.executive.get(Preferences.key);
-  preferences.set(COMMITTED, id);
-  return preferences.save();
-}
-
-/** Whether `local`, newest first, goes on from where the head ends. */
-export function hasFallenBehind({ history: [counts] }: Head, local: readonly GenerationRecord[]): boolean {
-  return counts === undefined ? local.length > 0 : local.findIndex(({ id }) => id === counts.id) > 0;
-}
-
-/** One that is older than all that the fleet still keeps can be told only by the fleet that it came from. */
-function isAncestor(
-  { id, number }: { id: string; number: number },
-  { history, fleet }: Head,
-  known: string | null,
-): boolean {
-  return history.some((kept) => kept.id === id) || (known === fleet && number < (history.at(-1)?.number ?? 0));
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { codeOf, HotberthError } from '../../core/errors.ts';
 import { sleep, type Timer } from '../../core/timer.ts';
 import type { Installer } from '../../executive/installer/installer.ts';
@@ -14,9 +15,6 @@ const RETRY_AFTER = 250;
 
 /** A transfer that is cut off can wait in silence, so each step of one has a limit. */
 const TRANSFER_TIMEOUT = 10 * 60_000;
-
-/** How long a command waits to hear that the other hosts have followed. */
-const ECHO_TIME = 5000;
 
 /** A new leader may answer from the past for a moment. A head that stays there for this long has lost what it held. */
 const DOUBT_TIME = 3000;
@@ -105,12 +103,13 @@ export class Membership {
     for (const look of [...this.#waiters]) look();
   }
 
-  /** Gives the other hosts a moment to follow, so that what a command reports is true of them too. */
-  async echo(hasFollowed: (host: Presence) => boolean): Promise<void> {
+  /** Gives the other hosts a moment to follow, so that what a command reports is true of them too. Names those that have not. */
+  async echo(hasFollowed: (host: Presence) => boolean, patience: number): Promise<string[]> {
     const { roster } = this;
-    const deadline = this.#timer.now() + ECHO_TIME;
+    const deadline = this.#timer.now() + patience;
     const isOver = (): boolean => !roster.isConnected || this.#timer.now() > deadline || roster.live.every(hasFollowed);
     await this.until(() => isOver() || undefined).catch(() => {});
+    return roster.live.filter((host) => !hasFollowed(host)).map(({ name }) => name);
   }
 
   /** Leaves the fleet, and fails all that waits. */
@@ -130,7 +129,8 @@ export class Membership {
     const isBehind = !isReseeded && revision < this.#revision;
     this.#behindSince = isBehind ? (this.#behindSince ?? this.#timer.now()) : null;
     const isLoss = this.#behindSince !== null && this.#timer.now() - this.#behindSince >= DOUBT_TIME;
-    if (isReseeded || isLoss || revision > this.#revision) {
+    // After a loss, one revision can come round again with other content.
+    if (isBehind ? isLoss : revision !== this.#revision || !isDeepStrictEqual(head, this.head)) {
       this.#behindSince = null;
       this.#revision = revision;
       this.head = head;
