@@ -1,40 +1,42 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { adminOf, ISOLATE_LIBRARY } from '../support/admin.ts';
-import { isAlive, probe, site, startLoad, test, until, VARIANTS, writeFiles } from '../support/index.ts';
+import { isAlive, probe, startLoad, test, until, VARIANTS, writeFiles } from '../support/index.ts';
 
 const NEIGHBOUR = probe({ model: 'fetch', isolation: 'process' }, { name: 'neighbour' });
 
-test('an app that grows without end is warned and then replaced, and others never notice', async ({
-  host,
-  sandbox,
-}) => {
-  const admin = adminOf(sandbox);
-  const load = `import { isolate } from 'hotberth/isolate';
+const IN_PROCESSES = VARIANTS.filter(({ isolation }) => isolation === 'process');
+
+test.for(IN_PROCESSES)(
+  'a $model app that grows without end is warned and then replaced, and others never notice',
+  async (variant, { host, sandbox }) => {
+    const admin = adminOf(sandbox);
+    const load = `import { isolate } from 'hotberth/isolate';
     isolate.on('memoryPressure', ({ used, limit }) => note('pressure ' + (used > 0.8 * limit)));
     const kept = [];`;
-  const routes = {
-    '/app/grow': `() => String(setInterval(() => kept.length < 200 && kept.push(Buffer.alloc(2 << 20, 1)), 50))`,
-  };
-  await admin.deploy(
-    NEIGHBOUR,
-    site('app', 'v1', { load, routes, files: ISOLATE_LIBRARY, settings: { maxMemory: '150MB' } }),
-  );
-  const [pid] = (await admin.app()).pids;
-  const others = startLoad(host.port, 1);
-  await host.text('/app/grow');
-  await until('it is gone', () => !isAlive(pid));
-  expect(await host.text('/app/')).toBe('v1');
-  expect(sandbox.notes()).toContain('pressure true');
-  expect(await host.logs('app')).toContain('over its "maxMemory" of 150 MB');
-  expect((await others.stop()).failures).toEqual([]);
-});
+    const routes = {
+      '/app/grow': `() => String(setInterval(() => kept.length < 200 && kept.push(Buffer.alloc(2 << 20, 1)), 50))`,
+    };
+    await admin.deploy(
+      NEIGHBOUR,
+      probe(variant, { load, routes, files: ISOLATE_LIBRARY, settings: { bind: '/app/*', maxMemory: '150MB' } }),
+    );
+    const [pid] = (await admin.app()).pids;
+    const others = startLoad(host.port, 1);
+    await host.text('/app/grow');
+    await until('it is gone', () => !isAlive(pid));
+    expect(await host.text('/app/')).toBe('v1');
+    expect(sandbox.notes()).toContain('pressure true');
+    expect(await host.logs('app')).toContain('over its "maxMemory" of 150 MB');
+    expect((await others.stop()).failures).toEqual([]);
+  },
+);
 
-test('an app that spins is replaced, and others never notice', async ({ sandbox }) => {
+test.for(IN_PROCESSES)('a $model app that spins is replaced, and others never notice', async (variant, { sandbox }) => {
   writeFiles(sandbox.dir, { 'config.json': JSON.stringify({ settings: { 'lifecycle.stuckTimeout': '3s' } }) });
   const host = await sandbox.serve('--config', join(sandbox.dir, 'config.json'));
   const routes = { '/app/spin': '() => { for (const end = Date.now() + 60_000; Date.now() < end; ); }' };
-  await adminOf(sandbox).deploy(NEIGHBOUR, site('app', 'v1', { routes }));
+  await adminOf(sandbox).deploy(NEIGHBOUR, probe(variant, { routes, settings: { bind: '/app/*' } }));
   const others = startLoad(host.port, 1);
   expect((await host.ask('/app/spin')).status).toBe(502);
   expect(await host.text('/app/')).toBe('v1');
@@ -42,8 +44,8 @@ test('an app that spins is replaced, and others never notice', async ({ sandbox 
   expect((await others.stop()).failures).toEqual([]);
 });
 
-test.for([VARIANTS[0], VARIANTS[4]])(
-  'instances ($isolation) keep their numbers, and the least busy gets each request',
+test.for(VARIANTS)(
+  'instances ($model, $isolation) keep their numbers, and the least busy gets each request',
   async (variant, { host, sandbox }) => {
     const load = `const number = process.env.HOTBERTH_INSTANCE; note('up ' + number);`;
     const routes = {

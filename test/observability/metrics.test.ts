@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { adminOf } from '../support/admin.ts';
 import { Client, eventually, probe, type Sandbox, site, test, until } from '../support/index.ts';
+import { has } from '../support/tls.ts';
 
 const monitorOf = (sandbox: Sandbox) =>
   new Client(0, { socketPath: join(sandbox.home, 'admin.sock'), keepAlive: false });
@@ -46,6 +47,8 @@ for (const isolation of ['process', 'inline'] as const) {
     expect(['2xx', '5xx'].map((status) => read(page, 'requests_total', 'app="slow"', status))).toEqual([0, 2]);
     expect(read(page, 'request_duration_seconds_count', 'app="slow"')).toBe(1);
     expect(of('memory_bytes') === undefined).toBe(isolation === 'inline');
+    expect(of('event_loop_delay_seconds') === undefined).toBe(isolation === 'inline');
+    expect(read(page, 'host_event_loop_delay_seconds')).toBeGreaterThanOrEqual(0);
     expect(read(page, 'host_memory_bytes')).toBeGreaterThan(10e6);
 
     await admin.deploy(probe(variant, { version: 'v2' }));
@@ -59,27 +62,26 @@ for (const isolation of ['process', 'inline'] as const) {
   });
 }
 
-test('promtool accepts the metrics, also of a release that runs twice', async ({ sandbox, host, skip }) => {
-  if (spawnSync('promtool', ['--version']).error) {
-    console.warn('Skipped: promtool is not installed. It comes with the package "prometheus".');
-    skip();
-  }
-  const admin = adminOf(sandbox);
-  await admin.deploy({ ...probe({ model: 'server', isolation: 'process' }, { routes }), version: '1"\\ é' });
-  const held = host.text('/hang');
-  await sandbox.noted('at late');
-  await admin.deploy(probe({ model: 'server', isolation: 'inline' }, { version: 'v2' }));
-  await admin.change('rollback', {});
-  await host.text();
-  const page = await monitorOf(sandbox).text('/metrics');
-  sandbox.open('late');
-  await held;
-  expect(read(page, 'requests_in_flight', 'version="1\\"\\\\ é"')).toBe(1);
-  const samples = page.split('\n').map((line) => (line.startsWith('#') ? line : line.replace(/ \S+$/, '')));
-  expect(new Set(samples).size).toBe(samples.length);
-  const { status, stdout, stderr } = spawnSync('promtool', ['check', 'metrics'], { input: page, encoding: 'utf8' });
-  expect([status, stdout + stderr]).toEqual([0, '']);
-});
+test.skipIf(!has('promtool'))(
+  'promtool accepts the metrics, also of a release that runs twice',
+  async ({ sandbox, host }) => {
+    const admin = adminOf(sandbox);
+    await admin.deploy({ ...probe({ model: 'server', isolation: 'process' }, { routes }), version: '1"\\ é' });
+    const held = host.text('/hang');
+    await sandbox.noted('at late');
+    await admin.deploy(probe({ model: 'server', isolation: 'inline' }, { version: 'v2' }));
+    await admin.change('rollback', {});
+    await host.text();
+    const page = await monitorOf(sandbox).text('/metrics');
+    sandbox.open('late');
+    await held;
+    expect(read(page, 'requests_in_flight', 'version="1\\"\\\\ é"')).toBe(1);
+    const samples = page.split('\n').map((line) => (line.startsWith('#') ? line : line.replace(/ \S+$/, '')));
+    expect(new Set(samples).size).toBe(samples.length);
+    const { status, stdout, stderr } = spawnSync('promtool', ['check', 'metrics'], { input: page, encoding: 'utf8' });
+    expect([status, stdout + stderr]).toEqual([0, '']);
+  },
+);
 
 test('status names the requests that hold a generation, whichever app they are to', async ({ sandbox, host }) => {
   const admin = adminOf(sandbox);
