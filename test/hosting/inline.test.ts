@@ -1,6 +1,7 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
+import { adminOf } from '../support/admin.ts';
 import { eventually, type ProbeOptions, probe, ROOT, test, VARIANTS, writeFiles } from '../support/index.ts';
 
 const INLINE = VARIANTS.filter(({ isolation }) => isolation === 'inline');
@@ -181,6 +182,25 @@ describe.for(INLINE)('an inline $model app', ({ model }) => {
 
     await eventually(async () => expect(await host.json('/app')).toEqual([false, false, false, false, true, true]));
   });
+});
+
+test('an inline app that is given up while it loads is collected, though it then sets a global', async ({
+  sandbox,
+}) => {
+  sandbox.env.NODE_OPTIONS = '--expose-gc';
+  const host = await sandbox.serve();
+  const load = `Math.slow = new WeakRef(globalThis);
+    await new Promise((proceed) => { Math.proceed = proceed; note('loading'); });
+    globalThis.late = true;`;
+  const sibling = inline('sibling', { load: `await gate('fail'); throw new Error('no');` });
+  const failing = expect(adminOf(sandbox).deploy(inline('slow', { load }), sibling)).rejects.toThrow('did not start');
+  await sandbox.noted('loading');
+  sandbox.open('fail');
+  await failing;
+
+  const body = 'Math.proceed?.(); delete Math.proceed; await sleep(10); gc(); return Boolean(Math.slow.deref());';
+  await host.deploy(reporting('gauge', body));
+  await eventually(async () => expect(await host.json('/gauge')).toBe(false));
 });
 
 describe('an uncaught error with no app in its stack', () => {

@@ -24,6 +24,7 @@ export class GlobalView {
   readonly #owns: (file: string) => boolean;
   /** Each brings the variables of one module up to date. */
   readonly #refreshers: ((view: object) => void)[] = [];
+  #isClosed = false;
 
   constructor(owns: (file: string) => boolean) {
     // V8 would otherwise keep the source of every release until memory runs short.
@@ -63,6 +64,7 @@ export class GlobalView {
   }
 
   close(): void {
+    this.#isClosed = true;
     for (const [name, views] of bridges) {
       if (!views.delete(this) || views.size > 0) continue;
       bridges.delete(name);
@@ -80,6 +82,8 @@ export class GlobalView {
 
   /** After `global.db = …` a bare `db` must work. The real global answers for whichever bundle is asking. */
   #bridge(name: string): void {
+    // A bundle that is ended while it loads runs on for a moment, and a bridge would keep it for good.
+    if (this.#isClosed) return;
     const views = bridges.get(name) ?? new Set<GlobalView>();
     bridges.set(name, views.add(this));
     if (views.size === 1) Object.defineProperty(real, name, GlobalView.#accessorFor(name, views));

@@ -164,7 +164,7 @@ export class SupervisedApp extends AbstractRequestHandler {
   }
 
   /** Cuts whatever is still in flight. A start that is under way rejects with `reason`. */
-  async stop(reason: Error = new HotberthError('CANCELLED', `${this.spec.title} was stopped.`)): Promise<void> {
+  async stop(reason: Error = STOPPED): Promise<void> {
     this.#stopReason ??= reason;
     this.#onStop();
     const stopped = this.#instances.map((instance) => instance.stop(reason));
@@ -205,3 +205,6 @@ export class SupervisedApp extends AbstractRequestHandler {
     this.#waiting.release((request, responseHandler) => this.handleRequest(request, responseHandler));
   }
 }
+
+/** Made once: the stack of a new one would hold the generation that has just ended, and through it all before. */
+const STOPPED = new HotberthError('CANCELLED', 'The app was stopped.');
