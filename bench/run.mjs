@@ -1,4 +1,4 @@
-// Usage: npm run bench -- [SUITE...] [--rounds 7] [--seconds 1] [--match REGEX] [--write]
+// Usage: npm run bench -- [SUITE...] [--rounds 11] [--seconds 1] [--match REGEX] [--write]
 // --match picks rows of the throughput suite. --write puts the results into docs/performance.md.
 import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -16,7 +16,7 @@ const DOCS = join(import.meta.dirname, '../docs');
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: 'string', default: '7' },
+    rounds: { type: 'string', default: '11' },
     seconds: { type: 'string', default: '1' },
     match: { type: 'string', default: '' },
     write: { type: 'boolean' },
