@@ -64,7 +64,8 @@ export async function atFixedRate({ port }, rate, seconds) {
   const latencies = [];
   for (let sent = 0; sent < rate * seconds; sent++) {
     const due = began + (sent * 1000) / rate;
-    if (due > performance.now()) await sleep(due - performance.now());
+    const wait = due - performance.now();
+    if (wait > 0) await sleep(wait);
     latencies.push(get(port, agent).then((isGood) => (isGood ? performance.now() - due : Infinity)));
   }
   const all = await Promise.all(latencies);
