@@ -9,7 +9,7 @@ export interface Assembly {
   /** For a change that has just been asked for. Throws if none can be made now. */
   open(): Ballot;
   /** Runs `change`, which pauses or resumes an app here, and has it hold wherever else it must. */
-  pausing(name: string, change: () => Promise<boolean>): Promise<boolean>;
+  pausing(name: string, isPaused: boolean, change: () => Promise<boolean>): Promise<boolean>;
   status(): FleetStatus | null;
 }
 
@@ -42,5 +42,5 @@ export function aloneWith(generations: GenerationStore): Assembly {
     },
     async close(): Promise<void> {},
   };
-  return { open: () => ballot, pausing: (_, change) => change(), status: () => null };
+  return { open: () => ballot, pausing: (_name, _isPaused, change) => change(), status: () => null };
 }

@@ -176,7 +176,7 @@ export class Controller implements HostApi {
   async #setPaused(name: string, isPaused: boolean): Promise<ChangeResult> {
     checkExists(this.#parts.switchboard.records, name);
     const lifecycle = this.#parts.context.executive.get(Lifecycle.key);
-    const changed = await this.#changes.assembly.pausing(name, () => lifecycle.setPaused(name, isPaused));
+    const changed = await this.#changes.assembly.pausing(name, isPaused, () => lifecycle.setPaused(name, isPaused));
     const unchanged = `Nothing changed: ${name} is ${isPaused ? 'already' : 'not'} paused`;
     return this.#result(changed, changed ? `${isPaused ? 'Paused' : 'Resumed'} ${name}` : unchanged, [name]);
   }

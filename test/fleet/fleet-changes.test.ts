@@ -106,7 +106,13 @@ describe.skipIf(!HAS_NATS)('a change in a fleet', () => {
     const [alpha, beta, gamma] = (await fleetOn(1)).all;
     const load = `import { isolate } from 'hotberth/isolate';
       let refuses = process.env.MACHINE === 'beta';
-      isolate.on('pause', () => { if (refuses && !(refuses = false)) throw new Error('not now'); });`;
+      isolate.on('pause', async () => {
+        if (!refuses) return;
+        refuses = false;
+        // Long enough for a heartbeat to leave meanwhile.
+        await sleep(1500);
+        throw new Error('not now');
+      });`;
     await alpha.admin.deploy(app('v1', { load, files: ISOLATE_LIBRARY }));
     await converged([alpha, beta, gamma], 1, 'v1');
     const refusal = { code: 'APP_REFUSED', message: expect.stringContaining('but not on beta.') };

@@ -147,11 +147,13 @@ export class Fleet implements Assembly {
     };
   }
 
-  async pausing(name: string, change: () => Promise<boolean>): Promise<boolean> {
+  async pausing(name: string, isPaused: boolean, change: () => Promise<boolean>): Promise<boolean> {
     const { membership, pauses } = this.#require();
     const changed = await pauses.make(name, change);
-    const isPaused = pauses.here.includes(name);
-    const late = await membership.echo(({ paused }) => paused.includes(name) === isPaused, PAUSE_ECHO_TIME);
+    // A host that is catching up takes no traffic, and will go by the head.
+    const hasFollowed = ({ health, paused }: Presence): boolean =>
+      health === 'behind' || paused.includes(name) === isPaused;
+    const late = await membership.echo(hasFollowed, PAUSE_ECHO_TIME);
     if (late.length === 0) return changed;
     throw new HotberthError(
       'APP_REFUSED',

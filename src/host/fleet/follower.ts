@@ -42,7 +42,8 @@ export class Follower {
   /** Whether it is in step in name only: it has caught up with apps that have yet to come up here. */
   get isStruggling(): boolean {
     if (this.#insistedOn !== this.#changes.active?.id) return false;
-    if (this.#parts.switchboard.active.every(({ condition }) => condition.pids.length > 0)) this.#insistedOn = null;
+    if (this.#parts.switchboard.lineup.releases.every(({ condition }) => condition.pids.length > 0))
+      this.#insistedOn = null;
     return this.#insistedOn !== null;
   }
 

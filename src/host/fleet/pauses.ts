@@ -13,8 +13,8 @@ export class Pauses {
   readonly #lifecycle: Lifecycle;
   /** What the head last said of each app. It is acted on once, so that a hook that refuses is not run each second. */
   readonly #adopted = new Map<string, boolean>();
-  /** An app's name for each change under way. Sharing one that came from the head could undo a later one. */
-  readonly #changing: string[] = [];
+  /** The changes under way. Sharing one that came from the head could undo a later one. */
+  readonly #changing: { name: string; wasPaused: boolean }[] = [];
 
   constructor(parts: HostParts, membership: Membership) {
     const { executive } = parts.context;
@@ -24,14 +24,14 @@ export class Pauses {
     // An app may also pause itself.
     for (const type of ['paused', 'resumed'] as const) {
       executive.get(Events.key).on(type, ({ app }) => {
-        if (!this.#changing.includes(app)) this.#inBackground(app, () => this.#share(app));
+        if (!this.#changeOf(app)) this.#inBackground(app, () => this.#share(app));
       });
     }
   }
 
-  /** The apps that are paused on this host. */
+  /** The apps that are paused on this host. A change counts only once no hook can refuse it. */
   get here(): string[] {
-    return this.#names.filter((name) => this.#lifecycle.isPaused(name));
+    return this.#names.filter((name) => this.#isPaused(name));
   }
 
   /** Runs `change`, which pauses or resumes an app here, and tells the fleet. */
@@ -46,7 +46,7 @@ export class Pauses {
   adopt({ paused }: Head): void {
     for (const name of this.#names) {
       const isPaused = paused.includes(name);
-      if (this.#changing.includes(name) || this.#adopted.get(name) === isPaused) continue;
+      if (this.#changeOf(name) || this.#adopted.get(name) === isPaused) continue;
       this.#adopted.set(name, isPaused);
       this.#inBackground(name, () => this.#lifecycle.setPaused(name, isPaused));
     }
@@ -54,6 +54,14 @@ export class Pauses {
 
   get #names(): string[] {
     return [...new Set(membersOf(this.#parts.switchboard.records).map(nameOf))];
+  }
+
+  #changeOf(app: string): { wasPaused: boolean } | undefined {
+    return this.#changing.find(({ name }) => name === app);
+  }
+
+  #isPaused(name: string): boolean {
+    return this.#changeOf(name)?.wasPaused ?? this.#lifecycle.isPaused(name);
   }
 
   async #share(name: string): Promise<void> {
@@ -67,11 +75,12 @@ export class Pauses {
   }
 
   async #during<T>(name: string, work: () => Promise<T>): Promise<T> {
-    this.#changing.push(name);
+    const change = { name, wasPaused: this.#isPaused(name) };
+    this.#changing.push(change);
     try {
       return await work();
     } finally {
-      this.#changing.splice(this.#changing.indexOf(name), 1);
+      this.#changing.splice(this.#changing.indexOf(change), 1);
       this.#membership.roster.announce();
     }
   }
