@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { eventually, startLoad, until } from '../support/index.ts';
 import { HAS_NATS } from '../support/nats.ts';
-import { app, converged, machinesOn } from './hosts.ts';
+import { app, converged, machinesOn, startFleet } from './hosts.ts';
 
 describe.skipIf(!HAS_NATS)('joining a fleet', () => {
   test("a lone host's home seeds it, with its environment and history, and a foreign home is refused", async () => {
@@ -35,15 +35,14 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
 
   test('a new host on which the release does not start is not ready until it does', async () => {
     const [alpha, beta] = (await machinesOn(1)).all;
-    const mended = JSON.stringify(`${beta.sandbox.dir}/mended`);
-    const load = `if (process.env.MACHINE === 'beta') process.getBuiltinModule('node:fs').accessSync(${mended});`;
-    await alpha.start();
-    await converged([alpha], 0);
+    const mended = `${beta.sandbox.dir}/mended`;
+    const load = `if (process.env.MACHINE === 'beta') process.getBuiltinModule('node:fs').accessSync('${mended}');`;
+    await startFleet([alpha]);
     await alpha.admin.deploy(app('v1', { load }));
     await beta.start();
     await until('it has taken the generation up', async () => (await beta.admin.status()).generation === 1);
     expect(await beta.isReady()).toBe(false);
-    writeFileSync(JSON.parse(mended), '');
+    writeFileSync(mended, '');
     await converged([alpha, beta], 1, 'v1');
     expect(await beta.isReady()).toBe(true);
   });
@@ -51,8 +50,7 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
   test('running hosts seed it again when NATS has lost its data', async () => {
     const { nats, all } = await machinesOn(1);
     const [alpha, beta, gamma] = all;
-    await Promise.all([alpha.start(), beta.start()]);
-    await converged([alpha, beta], 0);
+    await startFleet([alpha, beta]);
     await alpha.admin.deploy(app('v1'));
     await converged([alpha, beta], 1, 'v1');
 
@@ -67,8 +65,7 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
   test('the newest generation wins if a host that had missed it seeds NATS first, unless it was made alone', async () => {
     const { nats, all } = await machinesOn(1);
     const [alpha, beta, gamma] = all;
-    await Promise.all([alpha.start(), beta.start()]);
-    await converged([alpha, beta], 0);
+    await startFleet([alpha, beta]);
     await alpha.admin.deploy(app('v1'));
     await alpha.host.command.kill('SIGTERM');
     await beta.admin.deploy(app('v2'));
@@ -95,8 +92,7 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
   test('a deploy that NATS has forgotten is restored, and not undone', async () => {
     const { nats, all } = await machinesOn(1);
     const [alpha, beta, gamma] = all;
-    await Promise.all([alpha.start(), beta.start()]);
-    await converged([alpha, beta], 0);
+    await startFleet([alpha, beta]);
     await alpha.admin.deploy(app('v1'));
     const restore = await nats.backUp();
     await eventually(() => alpha.admin.deploy(app('v2')));
@@ -133,8 +129,7 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
   test('a host that returns with forgotten generations does not undo what was deployed since', async () => {
     const { nats, all } = await machinesOn(1);
     const [alpha, beta] = all;
-    await alpha.start();
-    await converged([alpha], 0);
+    await startFleet([alpha]);
     await alpha.admin.deploy(app('v1'));
     const restore = await nats.backUp();
     for (const version of ['v2', 'v3']) await eventually(() => alpha.admin.deploy(app(version)));

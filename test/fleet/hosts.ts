@@ -52,9 +52,14 @@ export async function machinesOn(size: number) {
 
 export async function fleetOn(size: number) {
   const fleet = await machinesOn(size);
-  await Promise.all(fleet.all.map((machine) => machine.start()));
-  await converged(fleet.all, 0);
+  await startFleet(fleet.all);
   return fleet;
+}
+
+/** Starts these hosts as a fleet with no generation yet. */
+export async function startFleet(machines: Machine[]): Promise<void> {
+  await Promise.all(machines.map((machine) => machine.start()));
+  await converged(machines, 0);
 }
 
 /** Waits until each of them is connected, and sees exactly these hosts, healthy and on that generation. */

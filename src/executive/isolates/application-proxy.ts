@@ -13,7 +13,7 @@ import type { IsolateProxy } from './isolate-proxy.ts';
 const STOP_GRACE = 5000;
 
 /** How long its `pause` and `resume` hooks may take. */
-const HOOK_TIMEOUT = 10_000;
+export const HOOK_TIMEOUT = 10_000;
 
 export type ApplicationState = 'loaded' | 'running' | 'paused' | 'destroyed';
 

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { codeOf, HotberthError, toError } from '../../core/errors.ts';
 import { Events } from '../../executive/events/events.ts';
 import { Installer } from '../../executive/installer/installer.ts';
+import { HOOK_TIMEOUT } from '../../executive/isolates/application-proxy.ts';
 import type { NatsOptions } from '../../store/nats/connection.ts';
 import type { FleetStatus } from '../api.ts';
 import type { Assembly, Ballot } from '../assembly.ts';
@@ -17,9 +18,9 @@ import type { Presence } from './roster.ts';
 /** The head is read whenever a host says that it has moved, and this often in case that message was lost. */
 const POLL_INTERVAL = 1000;
 
-/** How long a command waits for the other hosts to follow. A pause waits for their hooks, which have 10 s. */
+/** How long a command waits for the other hosts to follow. A pause waits for their hooks too. */
 const ECHO_TIME = 5000;
-const PAUSE_ECHO_TIME = 12_000;
+const PAUSE_ECHO_TIME = HOOK_TIMEOUT + 2000;
 
 export interface FleetOptions extends NatsOptions {
   /** How this host is known to the others. */

@@ -55,8 +55,8 @@ export class Membership {
     this.roster = roster(() => this.wake());
   }
 
-  async refresh(): Promise<Head | null> {
-    return this.#see(await this.#key.read());
+  async refresh(): Promise<void> {
+    this.#see(await this.#key.read());
   }
 
   /** `change` may be run again after a failure that it had in fact survived, so it must recognise its own result. */
