@@ -7,6 +7,14 @@ import { Nats } from '../support/nats.ts';
 export const app = (version: string, options: ProbeOptions = {}) =>
   probe({ model: 'server', isolation: 'process' }, { ...options, version });
 
+/** Adds the end of what a process printed to the test's error, where the runner's closing summary has it. */
+function showOnFailure(name: string, read: () => string | undefined): void {
+  onTestFailed(({ task }) => {
+    const [[error] = [], output] = [task.result?.errors, read()];
+    if (error && output) error.message += `\n\n${name} printed:\n${output.slice(-1000)}`;
+  });
+}
+
 /** A home of its own, and the host that runs on it. Apps see its name as `MACHINE`. */
 export class Machine {
   readonly name: string;
@@ -20,7 +28,7 @@ export class Machine {
     this.name = name;
     this.flags = ['--fleet', nats.urls.join(), '--fleet-host', name];
     this.sandbox.env.MACHINE = name;
-    onTestFailed(() => console.error(`${name} printed:\n${this.host?.command.output.slice(-3000)}`));
+    showOnFailure(name, () => this.host?.command.output);
   }
 
   async start(flags = this.flags): Promise<void> {
@@ -44,6 +52,7 @@ export class Machine {
 export async function machinesOn(size: number) {
   const nats = await Nats.start({ size });
   const all = ['alpha', 'beta', 'gamma'].map((name) => new Machine(name, nats)) as [Machine, Machine, Machine];
+  for (const node of nats.nodes) showOnFailure(`nats-server ${node.name}`, () => node.crash);
   onTestFinished(async () => {
     await Promise.all(all.map(({ sandbox }) => sandbox.close())).finally(() => nats.close());
   });

@@ -18,7 +18,12 @@ async function clone(sandbox) {
 test('npm start in a fresh clone serves the example, and its redeploy command works as typed', async ({ sandbox }) => {
   const dir = await clone(sandbox);
   const port = await freePort();
-  const start = () => Host.of(sandbox, sandbox.spawn('npm', ['start', '--', '--port', String(port)], dir));
+  const start = () => {
+    const command = sandbox.spawn('npm', ['start', '--', '--port', String(port)], dir);
+    // It installs and builds in silence.
+    command.patience *= 10;
+    return Host.of(sandbox, command);
+  };
   const type = (line) => sandbox.spawn('sh', ['-c', line], dir).succeeds();
 
   const host = await start();

@@ -1,5 +1,6 @@
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
+import { PATIENCE_MS } from './wait.ts';
 
 export interface Outcome {
   /** Null if a signal ended the process. */
@@ -17,6 +18,8 @@ export class Command {
   readonly #printed = { stdout: '', stderr: '', output: '' };
   #ended = false;
   readonly outcome: Promise<Outcome>;
+  /** How long `prints` bears with silence, in milliseconds. */
+  patience = PATIENCE_MS;
 
   constructor(file: string, args: string[], options: SpawnOptions) {
     this.#child = spawn(file, args, { ...options, stdio: ['ignore', 'pipe', 'pipe'] });
@@ -46,13 +49,17 @@ export class Command {
     return this.#ended;
   }
 
-  /** Rejects if the program ends without printing a match. */
+  /** Rejects if the program ends, or falls silent for too long, without printing a match. */
   async prints(pattern: RegExp, stream: 'stdout' | 'stderr' | 'output' = 'output'): Promise<RegExpExecArray> {
+    const missed = (how: string) =>
+      new Error(`${this.#describe()} ${how} without printing ${pattern}:\n${this.output}`);
     for (;;) {
       const match = pattern.exec(this.#printed[stream]);
       if (match) return match;
-      if (this.#ended) throw new Error(`${this.#describe()} ended without printing ${pattern}:\n${this.output}`);
-      await once(this.#changes, 'change');
+      if (this.#ended) throw missed('ended');
+      await once(this.#changes, 'change', { signal: AbortSignal.timeout(this.patience) }).catch(() => {
+        throw missed('fell silent');
+      });
     }
   }
 

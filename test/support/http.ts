@@ -70,9 +70,16 @@ export async function listen(server: Server): Promise<number> {
   return (server.address() as AddressInfo).port;
 }
 
+/** Each test worker has a range of its own, below those that the system hands out, so nothing takes a port meanwhile. */
+const PORTS_EACH = 1000;
+const FIRST_PORT = 12_000 + PORTS_EACH * (Number(process.env.VITEST_POOL_ID ?? 0) % 20);
+let portsGiven = process.pid;
+
 export async function freePort(): Promise<number> {
-  const server = createServer();
-  const port = await listen(server);
-  await once(server.close(), 'close');
-  return port;
+  for (let tries = 0; tries < PORTS_EACH; tries++) {
+    const port = FIRST_PORT + (portsGiven++ % PORTS_EACH);
+    const server = createServer().listen(port, LOOPBACK);
+    if (await once(server, 'listening').catch(() => null)) return once(server.close(), 'close').then(() => port);
+  }
+  throw new Error(`No port from ${FIRST_PORT} on is free`);
 }

@@ -43,6 +43,11 @@ export class NatsNode {
     return this.#command?.ended === false;
   }
 
+  /** The start of its stack trace, if it has crashed. */
+  get crash(): string | undefined {
+    return /^(?:panic|fatal error):.{0,600}/ms.exec(this.#command?.output ?? '')?.[0];
+  }
+
   /** Does nothing if it runs. */
   async start(): Promise<void> {
     if (this.isRunning) return;
@@ -67,9 +72,7 @@ export class Nats {
 
   static async start({ size = 1, config = '', flags = [] }: NatsSetup = {}): Promise<Nats> {
     const nats = new Nats();
-    const free = new Set<number>();
-    while (free.size < 3 * size) free.add(await freePort());
-    const ports = [...free];
+    const ports = await Promise.all(Array.from({ length: 3 * size }, freePort));
     const routes = ports.slice(2 * size).map((port) => `nats://127.0.0.1:${port}`);
     for (let index = 0; index < size; index++) {
       const [port = 0, monitor = 0, route] = ports.filter((_, at) => at % size === index);

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Only catches a hang, and does so before the test's own timeout, which could not say what was awaited. */
-const PATIENCE_MS = 60_000;
+export const PATIENCE_MS = 60_000;
 const POLL_MS = 25;
 const STEADY_MS = 500;
 
