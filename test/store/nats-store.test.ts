@@ -43,6 +43,20 @@ describe.skipIf(!HAS_NATS)('on one NATS server', () => {
     expect([await raw.objects.list(), await raw.keys('>')]).toEqual([[], ['format']]);
   });
 
+  it('is made once when several clients open it at the same moment', async () => {
+    for (let round = 0; round < 20; round++) {
+      const options = fresh();
+      const stores = await Promise.all([0, 1, 2, 3].map(() => NatsStore.open(options)));
+      try {
+        for (const [at, store] of stores.entries()) await using(store, (handle) => handle.createNode(`./${at}`));
+        const root = await using(stores[0], (handle) => handle.getNode('.'));
+        expect(root).toMatchObject({ children: ['0', '1', '2', '3'] });
+      } finally {
+        await Promise.all(stores.map((store) => store.close()));
+      }
+    }
+  });
+
   it('refuses a newer format, and leaves it as it is', async () => {
     const options = fresh();
     const { raw } = await open(options);

@@ -1,6 +1,6 @@
 import { HotberthError } from '../../core/errors.ts';
 import type { Nats } from '../../store/nats/connection.ts';
-import { explain } from '../../store/nats/errors.ts';
+import { explain, isMissingStream } from '../../store/nats/errors.ts';
 
 const KEY = 'head';
 const FORMAT = 1;
@@ -60,8 +60,9 @@ export class HeadKey {
   }
 
   async read(): Promise<Reading> {
-    const entry = await this.#nats.values.get(KEY).catch(async (error: Error) => {
-      if (error.name !== 'StreamNotFoundError') explain(error);
+    if (!(await this.#nats.hasBuckets())) await this.#restore();
+    const entry = await this.#nats.values.get(KEY).catch(async (error: unknown) => {
+      if (!isMissingStream(error)) explain(error);
       await this.#restore();
       return this.#nats.values.get(KEY).catch(explain);
     });

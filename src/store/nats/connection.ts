@@ -3,6 +3,7 @@ import type { KV } from '@nats-io/kv';
 import type { ObjectStore } from '@nats-io/obj';
 import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
 import { HotberthError } from '../../core/errors.ts';
+import { isMade, makeBucket } from './buckets.ts';
 import { chunksOf } from './download.ts';
 import { explain, isConflict } from './errors.ts';
 
@@ -27,6 +28,8 @@ export interface Nats {
   readonly connection: NatsConnection;
   readonly values: KV;
   readonly objects: ObjectStore;
+  /** False if NATS has come back without them. It asks once after each change of server. */
+  hasBuckets(): Promise<boolean>;
   /** The content of an object, or null if there is none. */
   download(name: string): Promise<AsyncIterable<Uint8Array> | null>;
   /** Compare-and-set, for a key that is never erased; 0 stands for none yet. Gives the new revision, or null if it lost. */
@@ -58,17 +61,24 @@ export async function openNats(options: NatsOptions): Promise<Nats> {
     const client = jetstream(connection, { timeout: REQUEST_TIMEOUT });
     const replicas = options.replicas ?? (connection.info?.cluster ? 3 : 1);
     const bucket = `hotberth-${name}`;
-    // A direct get may be answered by a replica that is behind. These all go to the leader.
-    const values = await new Kvm(client).create(bucket, { replicas, history: 1, allow_direct: false });
-    const objects = await new Objm(client).create(bucket, { replicas });
     const { streams } = await client.jetstreamManager(false);
-    // The client keeps quiet if it could not look for the object store, and so did not make it.
-    await objects.status();
     const [stream, prefix] = [`KV_${bucket}`, `$KV.${bucket}.`];
+    // This one first, so that the other vouches for both.
+    const objects = await makeBucket(streams, `OBJ_${bucket}`, () => new Objm(client).create(bucket, { replicas }));
+    // A direct get may be answered by a replica that is behind. These all go to the leader.
+    const settings = { replicas, history: 1, allow_direct: false };
+    const values = await makeBucket(streams, stream, () => new Kvm(client).create(bucket, settings));
+    let seenOn: string | null = null;
     return {
       connection,
       values,
       objects,
+      async hasBuckets() {
+        const server = connection.info?.server_id;
+        if (server !== seenOn && !(await isMade(streams, stream))) return false;
+        seenOn = server ?? null;
+        return true;
+      },
       async download(object) {
         const info = await objects.info(object).catch(explain);
         return info === null || info.deleted ? null : chunksOf(info, streams);

@@ -6,6 +6,15 @@ export function isConflict(error: unknown): boolean {
   return code === 10071 || code === 10164;
 }
 
+export function isMissingStream(error: unknown): boolean {
+  return toError(error).name === 'StreamNotFoundError';
+}
+
+/** What the slower of two clients that make one stream may be told. */
+export function isTakenSubject(error: unknown): boolean {
+  return (error as { code?: unknown } | null)?.code === 10065;
+}
+
 /** Rethrows an error of the client's as one of ours. A refusal will not pass by waiting; anything else may. */
 export function explain(error: unknown): never {
   if (error instanceof HotberthError) throw error;
