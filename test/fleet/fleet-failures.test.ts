@@ -1,7 +1,10 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { startLoad, until } from '../support/index.ts';
 import { HAS_NATS } from '../support/nats.ts';
-import { app, converged, fleetOn } from './hosts.ts';
+import { app, converged, fleetOn, machinesOn, startFleet } from './hosts.ts';
 
 /** Three hosts and three elections on a busy machine. */
 const PATIENCE_MS = 300_000;
@@ -68,3 +71,39 @@ test.skipIf(!HAS_NATS)(
   },
   PATIENCE_MS,
 );
+
+/** Makes every sync of the host's wait from when an app notes "stall" until the gate "disk" opens. */
+const STALLING_DISK = `
+  import { existsSync, promises, readFileSync } from 'node:fs';
+  const { TEST_SANDBOX } = process.env;
+  const handle = await promises.open(TEST_SANDBOX + '/notes');
+  const { sync } = handle;
+  Object.getPrototypeOf(handle).sync = async function () {
+    while (readFileSync(TEST_SANDBOX + '/notes').includes('stall') && !existsSync(TEST_SANDBOX + '/gate-disk'))
+      await new Promise((resolve) => setTimeout(resolve, 10));
+    return sync.call(this);
+  };
+  await handle.close();`;
+
+test.skipIf(!HAS_NATS)('a host whose disk has stalled still reports an outage of NATS', async () => {
+  const { nats, all } = await machinesOn(1);
+  const [alpha, beta] = all;
+  const preload = join(beta.sandbox.dir, 'disk.mjs');
+  writeFileSync(preload, STALLING_DISK);
+  beta.sandbox.env.NODE_OPTIONS = `--import ${preload}`;
+  await startFleet([alpha, beta]);
+  try {
+    await alpha.admin.deploy(app('v1', { load: `note('stall');` }));
+    await converged([alpha, beta], 1, 'v1');
+    // By then its next look at the fleet waits for the generation to be stored.
+    await sleep(1500);
+    await nats.kill();
+    await beta.host.command.prints(/NATS cannot be reached/);
+    expect(await beta.history()).toEqual([]);
+  } finally {
+    beta.sandbox.open('disk');
+  }
+  await nats.restart();
+  await beta.host.command.prints(/NATS cannot be reached.*In the fleet/s);
+  expect(await beta.history()).toMatchObject([{ generation: 1 }]);
+});

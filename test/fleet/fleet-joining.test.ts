@@ -58,6 +58,7 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
     for (const { host } of [alpha, beta]) await host.command.prints(/NATS.*In the fleet/s);
     await gamma.start();
     await converged(all, 1, 'v1');
+    await Promise.any([alpha, beta].map(({ host }) => host.command.prints(/lacked generation 1, and has been seeded/)));
     await beta.admin.deploy(app('v2'));
     await converged(all, 2, 'v2');
   });

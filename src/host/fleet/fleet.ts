@@ -57,7 +57,7 @@ export class Fleet implements Assembly {
     const { executive } = parts.context;
     this.#poller = new Poller(executive.timer, POLL_INTERVAL, () =>
       this.#review().then(
-        () => this.#note(null),
+        () => this.#note(this.#membership?.roster.isConnected ? null : unreachable()),
         (error: unknown) => this.#note(toError(error)),
       ),
     );
@@ -221,6 +221,8 @@ export class Fleet implements Assembly {
     this.#membership ??= await Membership.open(this.#options, executive.get(Installer.key), executive.timer, {
       presence: () => this.#presence(),
       moved: look,
+      // Not left to the next look: the one under way may wait for the disk until the outage is over.
+      disconnected: () => this.#note(unreachable()),
     });
     const membership = this.#membership;
     if (this.#poller.isStopped) return membership.interrupt(unreachable());

@@ -80,10 +80,16 @@ export class Lineage {
     const lifecycle = context.executive.get(Lifecycle.key);
     const paused = (local[0] ? membersOf(local[0]) : []).map(nameOf).filter((name) => lifecycle.isPaused(name));
     const history = local.map(({ id, number }) => ({ id, number }));
-    return membership.update((found) => {
+    const seeding = randomUUID();
+    const head = await membership.update((found) => {
       if (!this.#needsSeed(found)) return null;
       const fleet = this.#preferences.get(FLEET_ID) ?? found?.fleet ?? randomUUID();
-      return { fleet, seeding: randomUUID(), history, paused, proposal: null };
+      return { fleet, seeding, history, paused, proposal: null };
     });
+    if (head?.seeding === seeding && local[0] !== undefined) {
+      const message = `The fleet lacked generation ${local[0].number}, and has been seeded from this home.`;
+      context.logs.write({ app: null, stream: 'host', message });
+    }
+    return head;
   }
 }

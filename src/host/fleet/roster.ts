@@ -31,8 +31,9 @@ type Signal = { kind: 'hello' | 'beat' | 'bye'; presence: Presence } | { kind: '
 
 export interface RosterOwner {
   presence(): Presence;
-  /** Another host has changed the head. */
+  /** Another host has changed the head, or may have while the connection was down. */
   moved(): void;
+  disconnected(): void;
   /** Something has been heard. */
   heard(): void;
 }
@@ -150,7 +151,8 @@ export class Roster {
       this.#isSettled = false;
       this.#connectedFor = 0;
       this.#send({ kind: 'hello', presence: this.#owner.presence() });
-      this.#owner.moved();
+      if (this.#isConnected) this.#owner.moved();
+      else this.#owner.disconnected();
     }
   }
 }
