@@ -4,12 +4,26 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { adminOf } from '../support/admin.ts';
 import { site, test, until } from '../support/index.ts';
+import { has } from '../support/tls.ts';
 
 test('into a pipe, serve prints log lines as JSON and the ready line as text', async ({ sandbox }) => {
   const host = await sandbox.serve(sandbox.app(site('shop', 'v1', { load: 'console.log("hello")' })));
   const [line] = await host.command.prints(/^.*"hello".*$/m);
   expect(JSON.parse(line)).toMatchObject({ app: 'shop', stream: 'stdout', message: 'hello' });
   expect(host.command.output).toMatch(/^Hotberth is serving at http/m);
+});
+
+test.runIf(has('python3'))('on a terminal, serve prints log lines for people', async ({ sandbox }) => {
+  const shop = sandbox.app(site('shop', 'v1', { load: 'console.log("hello")' }));
+  const onTerminal = 'import pty, sys; pty.spawn(sys.argv[1:])';
+  const serve = [process.execPath, sandbox.bin, 'serve', shop, '--port', '0'];
+  sandbox.env.NO_COLOR = '1';
+  const terminal = sandbox.spawn('python3', ['-c', onTerminal, ...serve]);
+  await terminal.prints(/Hotberth is serving/);
+  const [line] = await terminal.prints(/^.*hello.*$/m);
+  expect(line).toMatch(/^[\d-]{10} [\d:]{8} shop \| hello$/);
+  await sandbox.run('stop');
+  await terminal.outcome;
 });
 
 test("the access log has what clients got, the host's own answers too, and no secrets", async ({ sandbox }) => {

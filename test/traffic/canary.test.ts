@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { test, until } from '../support/index.ts';
+import { test, until, writeFiles } from '../support/index.ts';
 import { adminOf, seenBy, service } from './support.ts';
 
 describe.each(['process', 'inline'])('with %s isolation', (isolation) => {
@@ -119,4 +119,30 @@ test('a canary outlives a restart of the host, and ends with an abort, a rollbac
   await tryOut();
   await admin.change('remove', { name: 'app' });
   expect(await host.settledPids()).toEqual([host.command.pid]);
+});
+
+test('a module in the place of the stock one decides who gets a canary', async ({ sandbox }) => {
+  writeFiles(sandbox.dir, {
+    'host.json': JSON.stringify({ modules: ['./staff-first.mjs'] }),
+    'staff-first.mjs': `
+      const showing = (windows) => [...new Map(windows.map(({ app, content }) => [app, content])).values()];
+      const arrange = (foreground, background) => ({
+        sets: new Map([['default', showing(foreground)], ['staff', showing([...foreground, ...background])]]),
+        selector: { select: (uri, origin) => (origin?.headers?.getFirst('x-staff') ? 'staff' : 'default') },
+        cookieFor: () => null,
+        isPreview: () => false,
+        originOf: () => undefined,
+      });
+      export default { key: 'foreground', load: () => ({ arrange }) };`,
+  });
+  const host = await sandbox.serve('--config', 'host.json');
+  const admin = adminOf(sandbox);
+  await admin.deploy([service('shop', 'v1')]);
+  await admin.deploy([service('shop', 'v2')], { canary: 50 });
+
+  expect(await seenBy(host, 0, '/shop/')).toBe('v1');
+  const staff = await host.ask('/shop/', { headers: { 'x-staff': 'yes' } });
+  expect(staff).toMatchObject({ body: 'v2', headers: { 'set-cookie': ['own=1'] } });
+  await admin.change('promote', { name: 'shop' });
+  expect(await host.text('/shop/')).toBe('v2');
 });
