@@ -1,12 +1,10 @@
-import { lstatSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { lstatSync } from 'node:fs';
 import { expect } from 'vitest';
-import { test } from '../support/index.ts';
+import { filesBelow, test } from '../support/index.ts';
 
 /** The size of each file below `dir`, by inode, so that a file with several names counts once. */
 function sizesByInode(dir: string): Map<number, number> {
-  const files = readdirSync(dir, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
-  const stats = files.flatMap((file) => lstatSync(join(file.parentPath, file.name), { throwIfNoEntry: false }) ?? []);
+  const stats = filesBelow(dir).flatMap((file) => lstatSync(file, { throwIfNoEntry: false }) ?? []);
   return new Map(stats.map(({ ino, size }) => [ino, size]));
 }
 

@@ -36,12 +36,27 @@ export function writeApp(parent: string, options: AppOptions): string {
   return dir;
 }
 
+/** A running host may clean up while its home is being read. */
+function unlessGone<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
+  }
+}
+
+/** Follows no link, as a recursive `readdirSync` would: a home has one to this very checkout. */
+export function filesBelow(dir: string): string[] {
+  return readdirSync(dir, { withFileTypes: true }).flatMap((entry) => {
+    const path = join(dir, entry.name);
+    if (entry.isDirectory()) return unlessGone(() => filesBelow(path)) ?? [];
+    return entry.isFile() ? [path] : [];
+  });
+}
+
 /** The files below `dir` that have `text` in them. */
 export function filesHolding(dir: string, text: string): string[] {
-  return readdirSync(dir, { recursive: true, withFileTypes: true })
-    .filter((entry) => entry.isFile())
-    .map((entry) => join(entry.parentPath, entry.name))
-    .filter((path) => readFileSync(path).includes(text));
+  return filesBelow(dir).filter((path) => unlessGone(() => readFileSync(path))?.includes(text));
 }
 
 /** Real copies, as `npm install` would leave them, so that deleting the app deletes them too. */

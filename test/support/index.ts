@@ -1,5 +1,5 @@
 /** Tests that use Hotberth as its users do: through the command, over real sockets. */
-export { type AppOptions, type Files, filesHolding, ROOT, writeFiles } from './app.ts';
+export { type AppOptions, type Files, filesBelow, filesHolding, ROOT, writeFiles } from './app.ts';
 export { Command, type Outcome } from './command.ts';
 export { test } from './fixtures.ts';
 export { Host } from './host.ts';
