@@ -1,5 +1,6 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
+import { codeOf } from '../../src/core/errors.ts';
 
 export const ROOT = resolve(import.meta.dirname, '../..');
 
@@ -41,11 +42,11 @@ function unlessGone<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
+    if (codeOf(error) !== 'ENOENT') throw error;
   }
 }
 
-/** Follows no link, as a recursive `readdirSync` would: a home has one to this very checkout. */
+/** A recursive `readdirSync` may follow links, and a home has one to this very checkout. This follows none. */
 export function filesBelow(dir: string): string[] {
   return readdirSync(dir, { withFileTypes: true }).flatMap((entry) => {
     const path = join(dir, entry.name);

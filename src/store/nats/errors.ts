@@ -1,9 +1,13 @@
 import { codeOf, HotberthError, toError } from '../../core/errors.ts';
 
+/** JetStream's codes are numbers, which `codeOf` leaves out. */
+function hasApiCode(error: unknown, ...codes: unknown[]): boolean {
+  return codes.includes((error as { code?: unknown } | null)?.code);
+}
+
 /** Whether a compare-and-set lost: to a write that is stored, or to one that is still being replicated. */
 export function isConflict(error: unknown): boolean {
-  const code = (error as { code?: unknown } | null)?.code;
-  return code === 10071 || code === 10164;
+  return hasApiCode(error, 10071, 10164);
 }
 
 export function isMissingStream(error: unknown): boolean {
@@ -12,7 +16,7 @@ export function isMissingStream(error: unknown): boolean {
 
 /** What the slower of two clients that make one stream may be told. */
 export function isTakenSubject(error: unknown): boolean {
-  return (error as { code?: unknown } | null)?.code === 10065;
+  return hasApiCode(error, 10065);
 }
 
 /** Rethrows an error of the client's as one of ours. A refusal will not pass by waiting; anything else may. */
