@@ -108,7 +108,7 @@ export class NodeServerHandler extends AbstractRequestHandler {
     const server = this.#server();
     this.#open.add(connection);
     // An https server would begin a handshake on "connection", but TLS has already ended at the host.
-    server.emit(server.listenerCount('secureConnection') > 0 ? 'secureConnection' : 'connection', connection.socket);
+    server.emit('setSecureContext' in server ? 'secureConnection' : 'connection', connection.socket);
     return connection;
   }
 

@@ -12,6 +12,10 @@ import { VirtualSocket, type Wire } from './virtual-socket.ts';
 
 const NOTHING = new Uint8Array(0);
 
+/** What the app has written beyond this many unsettled pieces waits in its socket. */
+const MAX_UNSETTLED = 8;
+const MAX_PIECE_BYTES = 64 * 1024;
+
 /** The request that a connection carries at the moment. */
 interface Call {
   readonly request: Request;
@@ -43,6 +47,8 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
   #hasSwitched = false;
   #unsettled = 0;
   #writeDone: (() => void) | null = null;
+  /** What the app has written and the recipient has yet to get, last first. */
+  #unsent: Buffer[] = [];
 
   constructor(info: ConnectionInfo, owner: ConnectionOwner) {
     this.id = info.id;
@@ -103,9 +109,19 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
 
   wrote(chunks: readonly Buffer[], done: () => void): void {
     this.#writeDone = done;
+    this.#unsent = chunks.toReversed();
+    this.#pass();
+  }
+
+  #pass(): void {
     this.#unsettled++;
     try {
-      for (const chunk of chunks) if (!this.socket.destroyed) this.#read(chunk);
+      while (this.#unsettled <= MAX_UNSETTLED && !this.socket.destroyed) {
+        const chunk = this.#unsent.pop();
+        if (chunk === undefined) break;
+        if (chunk.length > MAX_PIECE_BYTES) this.#unsent.push(chunk.subarray(MAX_PIECE_BYTES));
+        this.#read(chunk.subarray(0, MAX_PIECE_BYTES));
+      }
       // The app flushed its headers early, so the client must get them early.
       if (this.#call?.phase === 'head') this.content(NOTHING);
     } catch (error) {
@@ -167,6 +183,7 @@ export class VirtualConnection implements Wire, RequestSink, ResponseEvents, Com
   /** The app's write is done when its recipient has taken all of it. That is the backpressure. */
   completed(): void {
     if (--this.#unsettled > 0) return;
+    if (this.#unsent.length > 0 && !this.socket.destroyed) return void this.#pass();
     const done = this.#writeDone;
     this.#writeDone = null;
     this.#finishIfDone();
