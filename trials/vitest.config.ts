@@ -4,7 +4,13 @@ export default defineConfig({
   root: import.meta.dirname,
   test: {
     include: ['*.trial.ts'],
-    env: { NEXT_TELEMETRY_DISABLED: '1' },
+    env: {
+      NEXT_TELEMETRY_DISABLED: '1',
+      NUXT_TELEMETRY_DISABLED: '1',
+      ASTRO_TELEMETRY_DISABLED: '1',
+      ASTRO_DISABLE_UPDATE_CHECK: 'true',
+      NPM_CONFIG_UPDATE_NOTIFIER: 'false',
+    },
     fileParallelism: false,
     testTimeout: 600_000,
     hookTimeout: 600_000,

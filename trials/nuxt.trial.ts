@@ -1,0 +1,3 @@
+import { trial } from './support.ts';
+
+trial('Nuxt', { folder: 'nuxt', needsNode: 22 });

@@ -1,0 +1,1 @@
+export default defineEventHandler((event) => `Hello ${getQuery(event).name} from ${process.env.RELEASE}`);

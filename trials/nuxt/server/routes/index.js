@@ -1,0 +1,3 @@
+export default defineEventHandler(async (event) =>
+  event.method === 'POST' ? `${process.env.RELEASE} ${await readRawBody(event)}` : process.env.RELEASE,
+);

@@ -1,0 +1,3 @@
+import { trial } from './support.ts';
+
+trial('restify', { folder: 'restify', needsNode: 22 });

@@ -1,0 +1,3 @@
+import { trial } from './support.ts';
+
+trial('SvelteKit', { folder: 'sveltekit', needsNode: 22 });
