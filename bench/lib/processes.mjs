@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
+import { get } from 'node:https';
 import { createServer } from 'node:net';
 import { dirname } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -47,11 +48,24 @@ export async function freePort() {
   return port;
 }
 
-export async function untilServing(port, path = '/') {
+async function serves(port) {
+  const response = await fetch(`http://127.0.0.1:${port}/`).catch(() => null);
+  await response?.arrayBuffer();
+  return response?.ok;
+}
+
+/** Not with fetch, which cannot be told to trust a certificate. */
+function servesTls(port, { cert }) {
+  return new Promise((resolve) => {
+    get({ host: '127.0.0.1', port, ca: readFileSync(cert), agent: false }, (response) =>
+      resolve(response.resume().statusCode === 200),
+    ).on('error', () => resolve(false));
+  });
+}
+
+export async function untilServing(port, certificate) {
   for (let tries = 0; tries < 1200; tries++) {
-    const response = await fetch(`http://127.0.0.1:${port}${path}`).catch(() => null);
-    await response?.arrayBuffer();
-    if (response?.ok) return;
+    if (await (certificate ? servesTls(port, certificate) : serves(port))) return;
     await sleep(100);
   }
   throw new Error(`Nothing serves on port ${port} after two minutes.`);
@@ -81,8 +95,11 @@ function family(roots) {
 
 const sum = (numbers) => numbers.reduce((total, number) => total + (number || 0), 0);
 
+/** Microseconds that this process has run for, without those below it. */
+export const ownCpuOf = (pid) => sum(statOf(pid).slice(11, 13)) * MICROSECONDS_PER_TICK;
+
 /** Microseconds that these processes and all below them have run for. */
-export const cpuOf = (roots) => sum(family(roots).flatMap((pid) => statOf(pid).slice(11, 13))) * MICROSECONDS_PER_TICK;
+export const cpuOf = (roots) => sum(family(roots).map(ownCpuOf));
 
 /** Their resident memory, in MiB. */
 export const memoryOf = (roots) =>

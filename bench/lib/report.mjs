@@ -15,10 +15,19 @@ function ratioCells(row) {
   ];
 }
 
+/** A host is one thread, so it is full when its isolates use this many cores. */
+function coresFed({ ours, coresFed: { ratio, least, most } }) {
+  return [
+    `With Express in a process, a request takes ${fine(ours.frontCpu)} µs of CPU in the host and ${fine(ours.appCpu)} µs in the isolate.`,
+    `So one host can feed **${ratio.toFixed(1)}** (${least.toFixed(1)}–${most.toFixed(1)}) cores of Express.`,
+  ].join('\n');
+}
+
 function rates(rows) {
-  const both = ({ ours, theirs }, figure) => `${fine(ours[figure])} / ${fine(theirs[figure])}`;
-  return table(
-    ['Work', 'Against', 'Ratio', 'Target', 'Requests/s', 'p99, ms', 'CPU, µs'],
+  const cell = (number) => (number === undefined ? '–' : fine(number));
+  const both = ({ ours, theirs }, figure) => `${cell(ours[figure])} / ${cell(theirs[figure])}`;
+  const figures = table(
+    ['Work', 'Against', 'Ratio', 'Target', 'Requests/s', 'p99, ms', 'CPU, µs', 'Host or proxy CPU, µs'],
     rows.map((row) => [
       row.work,
       row.against,
@@ -26,8 +35,17 @@ function rates(rows) {
       both(row, 'rate'),
       both(row, 'p99'),
       both(row, 'cpu'),
+      both(row, 'frontCpu'),
     ]),
   );
+  const express = rows.find((row) => row.coresFed);
+  return express ? `${figures}\n\n${coresFed(express)}` : figures;
+}
+
+/** Memory that was saved by closing connections does not meet the target. */
+function memoryTarget({ after, dropped, atMost }) {
+  if (!atMost) return '';
+  return Math.round(after) <= atMost && dropped === 0 ? `≤ ${atMost}` : `≤ ${atMost}, **missed**`;
 }
 
 function costs(rows) {
@@ -46,6 +64,7 @@ function costs(rows) {
 export const TABLES = {
   throughput: rates,
   bodies: rates,
+  tls: rates,
   latency: costs,
   deployTime: costs,
   idleMemory: costs,
@@ -56,8 +75,8 @@ export const TABLES = {
     ),
   idleConnections: (rows) =>
     table(
-      ['Server', 'Still open', 'Memory before, MiB', 'After, MiB'],
-      rows.map(({ server, open, before, after }) => [server, whole(open), whole(before), whole(after)]),
+      ['Server', 'Still open', 'Memory before, MiB', 'After, MiB', 'Target'],
+      rows.map((row) => [row.server, whole(row.open), whole(row.before), whole(row.after), memoryTarget(row)]),
     ),
   growth: (rows) =>
     table(

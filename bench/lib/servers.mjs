@@ -1,4 +1,5 @@
 // Each of these starts a server and gives { port, pids, stop }. Those that can reload their app have `reload` too.
+// `front` is the process of a host or a proxy, and a server that speaks TLS has its `certificate`.
 import { appendFileSync, cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { freePort, run, start, untilServing } from './processes.mjs';
@@ -26,6 +27,11 @@ export function app(name, settings = {}, { as = name, dir = join(scratch(), as) 
 
 export const change = (dir) => appendFileSync(join(dir, 'index.js'), '// changed\n');
 
+/** Rejects with what the process printed, if it ends before it serves. */
+function untilUp({ output }, port, certificate) {
+  return Promise.race([untilServing(port, certificate), output.then((text) => Promise.reject(new Error(text)))]);
+}
+
 export async function alone(name, { file = 'index.js', env } = {}) {
   const port = await freePort();
   const { pid, stop } = start(node, [join(BENCH, 'apps', name, file)], { env: { PORT: port, ...env } });
@@ -33,17 +39,35 @@ export async function alone(name, { file = 'index.js', env } = {}) {
   return { port, pids: [pid], stop };
 }
 
+/** The files of a new certificate for the loopback address. */
+export async function selfSigned() {
+  const dir = scratch();
+  const [cert, key] = [join(dir, 'site.crt'), join(dir, 'site.key')];
+  await run('openssl', [
+    ...'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2'.split(' '),
+    ...['-subj', '/CN=bench', '-addext', 'subjectAltName=IP:127.0.0.1', '-out', cert, '-keyout', key],
+  ]);
+  return { cert, key };
+}
+
 /** The real command with its default settings. Metrics are always on. */
-export async function hotberth(...dirs) {
+export const hotberth = (...dirs) => serve(dirs);
+
+export const hotberthWithTls = (dir, certificate) => serve([dir], certificate);
+
+async function serve(dirs, certificate) {
   const port = await freePort();
   const home = mkdtempSync('/tmp/hb-bench-');
   const options = { env: { HOTBERTH_HOME: home } };
-  const host = start(HOTBERTH, ['serve', ...dirs, '--port', `${port}`], options);
-  await Promise.race([untilServing(port), host.output.then((output) => Promise.reject(new Error(output)))]);
+  const tls = certificate ? ['--tls-cert', certificate.cert, '--tls-key', certificate.key] : [];
+  const host = start(HOTBERTH, ['serve', ...dirs, '--port', `${port}`, ...tls], options);
+  await untilUp(host, port, certificate);
   const deploy = (...args) => run(HOTBERTH, ['deploy', ...args], options);
   return {
     port,
     pids: [host.pid],
+    front: host.pid,
+    certificate,
     deploy,
     reload() {
       change(dirs[0]);
@@ -85,7 +109,46 @@ export async function nginx(upstream) {
     await Promise.all([proxy.stop(), upstream.stop()]);
     rmSync(dir, { recursive: true });
   };
-  return { port, pids: [proxy.pid, ...upstream.pids], stop };
+  return { port, pids: [proxy.pid, ...upstream.pids], front: proxy.pid, stop };
+}
+
+/** Caddy's `reverse_proxy`, with nothing on that would contact another machine or write outside its folder. */
+export async function caddy(upstream, certificate) {
+  const port = await freePort();
+  const dir = scratch();
+  const proxying = {
+    handler: 'reverse_proxy',
+    upstreams: [{ dial: `127.0.0.1:${upstream.port}` }],
+    // As for nginx: a kept connection for each request in flight, given up before Node would close it.
+    transport: { protocol: 'http', keep_alive: { max_idle_conns_per_host: 128, idle_timeout: '4s' } },
+  };
+  const site = {
+    listen: [`127.0.0.1:${port}`],
+    protocols: ['h1', 'h2'],
+    automatic_https: { disable: true },
+    tls_connection_policies: [{ default_sni: '127.0.0.1' }],
+    routes: [{ handle: [proxying] }],
+  };
+  const config = {
+    admin: { disabled: true, config: { persist: false } },
+    storage: { module: 'file_system', root: dir },
+    apps: {
+      tls: {
+        certificates: { load_files: [{ certificate: certificate.cert, key: certificate.key }] },
+        disable_ocsp_stapling: true,
+      },
+      http: { grace_period: '1s', servers: { site } },
+    },
+  };
+  writeFileSync(join(dir, 'caddy.json'), JSON.stringify(config));
+  const env = { HOME: dir, XDG_CONFIG_HOME: dir, XDG_DATA_HOME: dir };
+  const proxy = start('caddy', ['run', '--config', join(dir, 'caddy.json')], { cwd: dir, env });
+  const stop = () => Promise.all([proxy.stop(), upstream.stop()]);
+  await untilUp(proxy, port, certificate).catch(async (error) => {
+    await stop();
+    throw error;
+  });
+  return { port, pids: [proxy.pid, ...upstream.pids], front: proxy.pid, certificate, stop };
 }
 
 export async function pm2(dir, instances) {
@@ -128,7 +191,7 @@ export async function watt(name) {
   writeFileSync(join(dir, 'package.json'), '{ "name": "bench" }');
   const bin = join(BENCH, 'node_modules/.bin/wattpm');
   const server = start(node, [bin, 'start'], { cwd: dir, env: { PORT: port } });
-  await Promise.race([untilServing(port), server.output.then((output) => Promise.reject(new Error(output)))]);
+  await untilUp(server, port);
   return {
     port,
     pids: [server.pid],
@@ -144,7 +207,7 @@ export async function withServers(starters, work) {
     for (const [name, starter] of Object.entries(starters)) {
       servers[name] = await starter();
       // A peer must not be left idle after only a few requests: src/core/shapes.ts says what that can cost it.
-      for (let count = 0; count < 8; count++) await untilServing(servers[name].port);
+      for (let count = 0; count < 8; count++) await untilServing(servers[name].port, servers[name].certificate);
     }
     return await work(servers);
   } finally {

@@ -10,6 +10,8 @@ import { alone, app, change, hotberth, withServers } from '../lib/servers.mjs';
 /** Long enough for V8 to give back what starting took. */
 const IDLE = 30_000;
 const CONNECTIONS = 10_000;
+/** The most memory, in MiB, that we aim for with that many open. */
+const TARGETS = { 'Hotberth, process': 407 };
 
 export async function idleMemory({ rounds }) {
   const names = Array.from({ length: rounds }, (_, round) => round);
@@ -50,7 +52,15 @@ export async function idleConnections() {
         sockets.push(...batch);
       }
       await sleep(IDLE);
-      results.push({ server, open: sockets.filter((socket) => !socket.closed).length, before, after: memoryOf(pids) });
+      const open = sockets.filter((socket) => !socket.closed).length;
+      results.push({
+        server,
+        open,
+        dropped: CONNECTIONS - open,
+        before,
+        after: memoryOf(pids),
+        atMost: TARGETS[server],
+      });
       for (const socket of sockets) socket.destroy();
     }
     return results;
