@@ -28,6 +28,9 @@ export const ERROR_CODES = [
   'APP_PAUSED',
   'CALL_LOOP',
   'UPSTREAM_FAILED',
+  'BAD_HTTP',
+  'CLIENT_STALLED',
+  'APP_HUNG_UP',
   // The link to an isolate
   'PEER_DEAD',
   'QUEUE_FULL',
@@ -66,6 +69,7 @@ export const ERROR_CODES = [
   'GENERATION_MOVED',
   // Running a host
   'NO_HOST',
+  'UNSUPPORTED_NODE',
   'BAD_HOME',
   'BAD_REQUEST',
   'PORT_UNAVAILABLE',

@@ -9,15 +9,31 @@ interface Field {
   readonly values: string[];
 }
 
+/** Text that has not been taken apart into lines. */
+interface LineSource {
+  readLines(): string[];
+}
+
+/** Headers that ask `source` for their lines when they are first used. */
+export let deferredHeaders: (source: LineSource) => HeaderFields;
+
 /**
  * Maps names, compared without regard to case, to ordered lists of values. A name with no values is absent.
  *
  * Most headers only pass through, so they stay a flat list of lines. Only `get`, whose list is live, builds an index.
  */
 export class HeaderFields implements Iterable<readonly [name: string, value: string]> {
-  /** Name, value, name, value… Unused once there is an index. */
-  #lines: string[] = [];
+  #known: string[] | null = null;
+  #source: LineSource | null = null;
   #index: Map<string, Field> | null = null;
+
+  static {
+    deferredHeaders = (source: LineSource): HeaderFields => {
+      const fields = new HeaderFields();
+      fields.#source = source;
+      return fields;
+    };
+  }
 
   constructor(init?: HeaderFieldsInit | null) {
     if (init) this.addAll(init);
@@ -26,7 +42,7 @@ export class HeaderFields implements Iterable<readonly [name: string, value: str
   /** Takes over an array laid out like Node's `rawHeaders`, without copying it. */
   static fromFlat(raw: string[]): HeaderFields {
     const fields = new HeaderFields();
-    fields.#lines = raw;
+    fields.#known = raw;
     return fields;
   }
 
@@ -102,14 +118,15 @@ export class HeaderFields implements Iterable<readonly [name: string, value: str
     const old = this.#valuesOf(name);
     if (this.#index !== null) this.#index.delete(name.toLowerCase());
     else if (old !== null) {
-      // A new array, because Node remembers the length of the `rawHeaders` that it lent us.
-      this.#lines = this.#lines.filter((_, at, lines) => !equalsIgnoreCase(lines[at - (at % 2)] as string, name));
+      // A new array: whoever lent the old one may rely on its length, or tell by it that nothing has changed.
+      this.#known = this.#lines.filter((_, at, lines) => !equalsIgnoreCase(lines[at - (at % 2)] as string, name));
     }
     return old;
   }
 
   clear(): void {
-    this.#lines = [];
+    // Read first, so that a source can tell that its text no longer holds.
+    this.#known = this.#lines.slice(0, 0);
     this.#index = null;
   }
 
@@ -138,6 +155,12 @@ export class HeaderFields implements Iterable<readonly [name: string, value: str
     const lines: string[] = [];
     for (const { name, values } of this.#index.values()) for (const value of values) lines.push(name, value);
     return lines;
+  }
+
+  /** Name, value, name, value… Unused once there is an index. */
+  get #lines(): string[] {
+    this.#known ??= this.#source?.readLines() ?? [];
+    return this.#known;
   }
 
   #find(name: string, from: number): number {

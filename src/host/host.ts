@@ -24,6 +24,7 @@ import { type ListenerOptions, Listeners } from './listeners/listeners.ts';
 import { notifySystemd } from './listeners/systemd.ts';
 import { AccessLog } from './logs/access-log.ts';
 import { LogBook, type LogListener } from './logs/log-book.ts';
+import { CutLog } from './observability/cut-log.ts';
 import { Observatory } from './observability/observatory.ts';
 import { Registry } from './observability/registry.ts';
 import { findTracer } from './observability/tracing.ts';
@@ -124,7 +125,11 @@ export class Host implements Application {
     const current = this.#injector.get(CurrentContainer);
     const access = this.#options.accessLog ? new AccessLog(join(home, 'logs')) : null;
     this.#undo.push(() => access?.close());
-    const listeners = new Listeners(current, { ...this.#options.listeners, onServed: access?.write }, timer, log);
+    const metric = this.#injector.get(Metric);
+    const cuts = new CutLog(logs, metric, timer);
+    this.#undo.push(() => cuts.flush());
+    const observers = { onServed: access?.write, onCut: cuts.record };
+    const listeners = new Listeners(current, { ...this.#options.listeners, ...observers }, timer, log);
     this.#undo.push(() => listeners.release());
     await listeners.start();
     const { servers } = listeners;
@@ -134,7 +139,6 @@ export class Host implements Application {
 
     const { maxPending = DEFAULT_MAX_PENDING, rateLimit, startsEmpty } = this.#options;
     const throttle = rateLimit === undefined ? null : new Throttle(rateLimit, timer);
-    const metric = this.#injector.get(Metric);
     const context = { metric, tracer, maxPending, executive, current, logs, port };
     const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context, throttle);
     const parts = { context, switchboard, generations, janitor };

@@ -1,5 +1,4 @@
 import { HotberthError } from '../core/errors.ts';
-import type { HeaderFields } from '../core/header-fields.ts';
 
 /** Heads are sent as Latin-1, in which a higher character such as U+010A would turn into a line break. */
 const UNSENDABLE = /[\r\n\u0100-\uffff]/;
@@ -13,22 +12,25 @@ export function formatHead(firstLine: string, headers: readonly string[]): strin
   return `${head}\r\n`;
 }
 
+/** Whether a header's name is `lowerCase`, in any spelling. */
+export function isNamed(name: string, lowerCase: string): boolean {
+  return name.length === lowerCase.length && (name === lowerCase || name.toLowerCase() === lowerCase);
+}
+
+/** Whether a header called `name` lists `token`. Both are in lower case. */
+export function namesToken(headers: readonly string[], name: string, token: string): boolean {
+  for (let index = 0; index < headers.length; index += 2) {
+    if (!isNamed(headers[index] as string, name)) continue;
+    if ((headers[index + 1] as string).split(',').some((item) => isNamed(item.trim(), token))) return true;
+  }
+  return false;
+}
+
 /** Whether `name`, in lower case, has more than one line in `headers`. */
 export function isRepeated(headers: readonly string[], name: string): boolean {
   let count = 0;
-  for (let index = 0; index < headers.length; index += 2) {
-    const other = headers[index] as string;
-    if (other.length === name.length && other.toLowerCase() === name) count++;
-  }
+  for (let index = 0; index < headers.length; index += 2) if (isNamed(headers[index] as string, name)) count++;
   return count > 1;
-}
-
-/** Whether a request asks to leave HTTP behind. An offer of h2c does not count, nor one that comes with a body. */
-export function asksToUpgrade(headers: HeaderFields): boolean {
-  const protocol = headers.getFirst('upgrade');
-  if (protocol === null || /^h2c?\b/i.test(protocol) || !/\bupgrade\b/i.test(headers.getFirst('connection') ?? ''))
-    return false;
-  return !headers.has('transfer-encoding') && Number(headers.getFirst('content-length') ?? 0) === 0;
 }
 
 function oneLine(text: string): string {

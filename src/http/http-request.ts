@@ -2,7 +2,7 @@ import type { CurrentContainer } from '../core/container/container.ts';
 import type { HeaderFields } from '../core/header-fields.ts';
 import { Request, type RequestOptions } from '../core/request.ts';
 import type { Uri } from '../core/uri.ts';
-import type { Lender } from './node/lending.ts';
+import type { Inbound } from './relay/client-connection.ts';
 
 /** The client's connection, as the server that accepted it saw it. */
 export interface ConnectionInfo {
@@ -27,7 +27,9 @@ export interface HttpRequestOptions extends RequestOptions {
   connection?: ConnectionInfo | null;
   interimSink?: InterimSink | null;
   isUpgrade?: boolean;
-  lender?: Lender | null;
+  inbound?: Inbound | null;
+  /** @deprecated It has no effect. */
+  lender?: unknown;
 }
 
 const BRAND = Symbol.for('hotberth.HttpRequest');
@@ -45,8 +47,8 @@ export class HttpRequest extends Request {
   answersExpect = false;
   /** It asks to switch protocols. If the response is a 101, the two contents are what client and handler say next. */
   readonly isUpgrade: boolean;
-  /** For `NodeServerHandler`. */
-  readonly lender: Lender | null;
+  /** For `NodeServerHandler`. Its members may change in any release. */
+  readonly inbound: Inbound | null;
 
   readonly #interimSink: InterimSink | null;
   #target: string | undefined;
@@ -61,7 +63,7 @@ export class HttpRequest extends Request {
     this.connection = options.connection ?? null;
     this.#interimSink = options.interimSink ?? null;
     this.isUpgrade = options.isUpgrade ?? false;
-    this.lender = options.lender ?? null;
+    this.inbound = options.inbound ?? null;
     this.#target = options.target;
     this.#uriOfTarget = this.uri;
   }
@@ -69,10 +71,10 @@ export class HttpRequest extends Request {
   /** A child that is `request` under another URI: the same method, headers, client and trailers. */
   static rewrite(request: Request, uri: string | URL | Uri, target?: string): HttpRequest {
     const view = httpViewOf(request);
-    const { method, httpVersion, connection, isUpgrade } = view;
+    const { method, httpVersion, connection, isUpgrade, inbound } = view;
     const { headers, isServerRequest } = request;
-    const options = { method, target, httpVersion, connection, headers, isServerRequest, isUpgrade, interimSink: view };
-    const child = new HttpRequest(request, uri, options);
+    const options = { method, target, httpVersion, connection, headers, isServerRequest, isUpgrade, inbound };
+    const child = new HttpRequest(request, uri, { ...options, interimSink: view });
     child.#original = view;
     child.bindingMatch = request.bindingMatch;
     return child;
@@ -102,6 +104,11 @@ export class HttpRequest extends Request {
     this.#interimSink?.sendInterim(status, headers);
   }
 
+  /** @deprecated Always null: a server has no `node:http` objects to lend. */
+  get lender(): { lend(): null; withhold(): void } | null {
+    return null;
+  }
+
   get [BRAND](): true {
     return true;
   }
@@ -123,7 +130,7 @@ export function httpViewOf(request: Request): HttpView {
     trailers: null,
     answersExpect: false,
     isUpgrade: false,
-    lender: null,
+    inbound: null,
     sendInterim() {},
   };
 }
@@ -137,6 +144,6 @@ export type HttpView = Pick<
   | 'trailers'
   | 'answersExpect'
   | 'isUpgrade'
-  | 'lender'
+  | 'inbound'
   | 'sendInterim'
 >;

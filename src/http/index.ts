@@ -14,3 +14,4 @@ export type { KeyPair } from './server/certificates.ts';
 export { HttpServer, type HttpServerOptions } from './server/http-server.ts';
 export type { HttpLimits } from './server/limits.ts';
 export type { Served } from './server/served.ts';
+export type { Cut } from './server/server-context.ts';

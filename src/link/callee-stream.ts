@@ -1,16 +1,20 @@
 import type { CurrentContainer } from '../core/container/container.ts';
-import { type ContentChannel, NullContent } from '../core/content/channel.ts';
+import { type CompletionHandler, type ContentChannel, NullContent } from '../core/content/channel.ts';
 import { HotberthError, toError } from '../core/errors.ts';
 import { type ResponseHandler, respondEmpty } from '../core/handler.ts';
 import { reportFault } from '../core/report.ts';
 import type { Request } from '../core/request.ts';
 import type { Response } from '../core/response.ts';
 import { errorResponse } from '../http/error-response.ts';
-import { asksToUpgrade } from '../http/head.ts';
 import { HttpRequest, type InterimSink } from '../http/http-request.ts';
+import type { ClientWatcher, Inbound } from '../http/relay/client-connection.ts';
+import type { RequestHeadText } from '../http/relay/head-text.ts';
+import { RelayedResponse } from '../http/relay/relayed-response.ts';
 import { Frame } from './frame.ts';
 import { encodeInterim, encodeResponse, type RequestHead } from './heads.ts';
+import type { ImportedClient } from './imported-clients.ts';
 import { LinkStream } from './link-stream.ts';
+import { encodeRelayedResponse } from './relayed-heads.ts';
 
 /** Decides what becomes of the requests that come over a link. */
 export interface Acceptor {
@@ -26,22 +30,48 @@ export class LinkedRequest extends HttpRequest {
   stream = 0;
 }
 
+/** What the executive's server knows of a request, at this end of the link. */
+class LinkedInbound implements Inbound {
+  readonly client: ImportedClient;
+  readonly ordinal: number;
+  readonly head: RequestHeadText | null;
+  offersUpgrade: boolean;
+  isRelayed = false;
+  outlivesHalfClose = false;
+  readonly #stream: CalleeStream;
+
+  constructor(stream: CalleeStream, client: ImportedClient, { ordinal, text, offersUpgrade }: RequestHead) {
+    this.#stream = stream;
+    this.client = client;
+    this.ordinal = ordinal;
+    this.head = text;
+    this.offersUpgrade = offersUpgrade;
+  }
+
+  decideUpgrade(isTaken: boolean): void {
+    if (this.offersUpgrade) this.#stream.sendVerdict(isTaken);
+    this.offersUpgrade = false;
+  }
+}
+
 /** The end of a stream at which a request enters the process, and becomes a kernel request again. */
-export class CalleeStream extends LinkStream implements ResponseHandler, InterimSink {
+export class CalleeStream extends LinkStream implements ResponseHandler, InterimSink, ClientWatcher {
   #request: HttpRequest | null = null;
   #isAnswerable = true;
+  /** A relayed response, whose head waits for its first content: only that shows in which form the content comes. */
+  #unsent: RelayedResponse | null = null;
+  #isRelay = false;
+  #watched: ImportedClient | null = null;
 
-  accept(head: RequestHead, acceptor: Acceptor): void {
-    const { uri, method, target, httpVersion, connection, headers } = head;
-    const options = {
-      method,
-      target,
-      httpVersion,
-      connection,
-      headers,
-      isUpgrade: asksToUpgrade(headers),
-      interimSink: this,
-    };
+  get isRelay(): boolean {
+    return this.#isRelay;
+  }
+
+  accept(head: RequestHead, client: ImportedClient | null, acceptor: Acceptor): void {
+    const { uri, method, target, httpVersion, headers, isUpgrade } = head;
+    const inbound = client && new LinkedInbound(this, client, head);
+    const connection = client?.info ?? head.connection;
+    const options = { method, target, httpVersion, connection, headers, isUpgrade, inbound, interimSink: this };
     try {
       const request = new LinkedRequest(acceptor.originOf(head), uri, options);
       request.stream = this.id;
@@ -56,17 +86,56 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
     } finally {
       this.#request?.release();
     }
+    if (inbound !== null) this.#actForHandler(inbound, isUpgrade);
   }
 
   handleResponse(response: Response): ContentChannel {
-    if (this.#isAnswerable) this.home.writer.text(Frame.Response, this.id, encodeResponse(response));
+    if (this.#isAnswerable && response instanceof RelayedResponse && response.fitsContent) {
+      this.#unsent = response;
+      this.#isRelay = true;
+    } else if (this.#isAnswerable) this.home.writer.text(Frame.Response, this.id, encodeResponse(response));
     this.#isAnswerable = false;
     this.outgoing = response as { trailers?: null };
     return this;
   }
 
+  override write(chunk: Uint8Array, completion?: CompletionHandler | null): void {
+    this.#sendHead();
+    super.write(chunk, completion);
+  }
+
+  override close(completion?: CompletionHandler | null): void {
+    this.#sendHead();
+    super.close(completion);
+  }
+
+  override onError(error: Error): void {
+    this.#sendHead();
+    super.onError(error);
+  }
+
+  sendVerdict(isTaken: boolean): void {
+    this.home.writer.text(Frame.Upgrade, this.id, `${isTaken}`);
+  }
+
+  /** The client has most likely left. The handler gets one more turn, for what it can answer at once. */
+  clientEnded(): void {
+    setImmediate(() => {
+      const isTunnel = this.#request?.isUpgrade && (this.outgoing as Response | null)?.status === 101;
+      if (!isTunnel) this.reset(new HotberthError('CANCELLED', 'The client closed the connection.'));
+    });
+  }
+
+  /** The other end resets the stream. */
+  clientClosed(): void {}
+
   sendInterim(status: number, headers: readonly string[]): void {
     if (this.#isAnswerable) this.home.writer.text(Frame.Interim, this.id, encodeInterim(status, headers));
+  }
+
+  protected override forget(): void {
+    this.#watched?.unwatch(this);
+    super.forget();
   }
 
   protected receiveHead(): void {
@@ -80,4 +149,25 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
 
   /** A handler that wants no more of the request still owes its response. */
   protected sinkFailed(): void {}
+
+  /** The other end has taken it that this one relays the request, so what the handler will not do is done here. */
+  #actForHandler(inbound: LinkedInbound, isUpgrade: boolean): void {
+    if (!inbound.isRelayed && !isUpgrade) inbound.decideUpgrade(false);
+    if (inbound.outlivesHalfClose || this.isOver) return;
+    this.#watched = inbound.client;
+    if (inbound.client.hasEnded) this.clientEnded();
+    else inbound.client.watch(this);
+  }
+
+  #sendHead(): void {
+    const response = this.#unsent;
+    if (response === null) return;
+    this.#unsent = null;
+    try {
+      if (response.isVerbatim) this.home.writer.latin1(Frame.ResponseRelayed, this.id, encodeRelayedResponse(response));
+      else this.home.writer.text(Frame.Response, this.id, encodeResponse(response));
+    } catch (error) {
+      this.reset(toError(error));
+    }
+  }
 }

@@ -6,9 +6,12 @@ import type { Request } from '../core/request.ts';
 import type { Response } from '../core/response.ts';
 import { errorResponse } from '../http/error-response.ts';
 import { type HttpView, httpViewOf } from '../http/http-request.ts';
+import { deliver } from '../http/relay/deliver.ts';
+import { RelayedResponse } from '../http/relay/relayed-response.ts';
 import { Frame, type FrameType } from './frame.ts';
 import { decodeResponse, encodeRequest } from './heads.ts';
 import { endContent, LinkStream, type StreamHome } from './link-stream.ts';
+import { decodeRelayedResponse, encodeRelayedRequest } from './relayed-heads.ts';
 
 /** The end of a stream at which a request leaves the process. Whatever happens there, it gets one response. */
 export class CallerStream extends LinkStream {
@@ -23,15 +26,29 @@ export class CallerStream extends LinkStream {
     this.#responseHandler = responseHandler;
   }
 
-  open(origin: number): void {
-    this.#view.answersExpect = true;
-    this.home.writer.text(Frame.Open, this.id, encodeRequest(this.request, this.#view, origin));
-    this.request.onCancel((reason) => this.reset(reason));
+  get isRelay(): boolean {
+    return true;
   }
 
-  protected receiveHead(type: FrameType, head: unknown): void {
+  /** `client` is the number by which the other end knows the request's connection, or 0. */
+  open(origin: number, client: number): void {
+    const { request } = this;
+    const view = this.#view;
+    const inbound = client === 0 ? null : view.inbound;
+    view.answersExpect = true;
+    if (inbound !== null) inbound.isRelayed = inbound.outlivesHalfClose = true;
+    if (inbound?.head?.describes(view, request.headers) && request.uri.target === view.target)
+      this.home.writer.latin1(Frame.OpenRelayed, this.id, encodeRelayedRequest(inbound, inbound.head, client));
+    else this.home.writer.text(Frame.Open, this.id, encodeRequest(request, view, origin, client));
+    request.onCancel((reason) => this.reset(reason));
+  }
+
+  protected receiveHead(type: FrameType, text: string): void {
+    // The app's verdict may follow an answer that it wrote at once.
+    if (type === Frame.Upgrade) return void this.#view.inbound?.decideUpgrade(text === 'true');
     if (this.sink !== null) throw new HotberthError('LINK_PROTOCOL', 'A second response came over the link.');
-    const response = decodeResponse(head);
+    if (type === Frame.ResponseRelayed) return void this.attach(this.#respond(decodeRelayedResponse(text)));
+    const response = decodeResponse(JSON.parse(text));
     if (type === Frame.Response) this.attach(this.#respond(response));
     else {
       try {
@@ -54,6 +71,7 @@ export class CallerStream extends LinkStream {
     this.sink = NullContent;
     this.incoming = response as { trailers?: null };
     try {
+      if (response instanceof RelayedResponse) return deliver(response, this.#responseHandler);
       return this.#responseHandler.handleResponse(response) ?? NullContent;
     } catch (error) {
       reportFault(`The response handler of ${this.request} threw.`, error);

@@ -1,11 +1,11 @@
 import { HotberthError } from '../core/errors.ts';
-import { Frame, type FrameType, HEADER_BYTES, MAX_DATA_BYTES, MAX_PAYLOAD_BYTES } from './frame.ts';
+import { Frame, type FrameType, HEADER_BYTES, LAST_FRAME_TYPE, MAX_DATA_BYTES, MAX_PAYLOAD_BYTES } from './frame.ts';
 
 /** Data frames from this size on are passed on in the parts in which they arrive: joining would copy nearly all content. */
 const MIN_PARTED_BYTES = 16 * 1024;
 
 /**
- * The payload is `bytes` from `start` to `end`; most frames are read in place, without a view of their own.
+ * The payload is `bytes` from `start` to `end`, and is valid only during the call.
  * `isWhole` is false for each part of a frame but its last.
  */
 export type FrameListener = (
@@ -30,14 +30,14 @@ export class FrameReader {
     this.#listener = listener;
   }
 
-  /** Throws `LINK_PROTOCOL` at the first header that cannot be one. */
+  /** Keeps nothing of `chunk`. Throws `LINK_PROTOCOL` at the first header that cannot be one. */
   read(chunk: Buffer): void {
     let rest = chunk;
     // Only the frame that was split is joined; those after it are read where they lie.
     while (this.#held > 0 && rest.length > 0) {
       const piece = rest.subarray(0, this.#needed - this.#held);
       rest = rest.subarray(piece.length);
-      this.#pieces.push(piece);
+      this.#pieces.push(Buffer.from(piece));
       this.#held += piece.length;
       if (this.#held === this.#needed) this.#scan(Buffer.concat(this.#pieces));
     }
@@ -53,7 +53,7 @@ export class FrameReader {
       if (
         length > (type === Frame.Data ? MAX_DATA_BYTES : MAX_PAYLOAD_BYTES) ||
         type < Frame.Open ||
-        type > Frame.Message
+        type > LAST_FRAME_TYPE
       ) {
         throw new HotberthError('LINK_PROTOCOL', 'What came over the link is not a frame. Does the app write to fd 3?');
       }
@@ -71,7 +71,7 @@ export class FrameReader {
       }
     }
     this.#held = bytes.length - at;
-    this.#pieces = this.#held > 0 ? [bytes.subarray(at)] : [];
+    this.#pieces = this.#held > 0 ? [Buffer.from(bytes.subarray(at))] : [];
   }
 
   #passPart(bytes: Buffer, start: number): number {

@@ -1,20 +1,20 @@
 import type { Writable } from 'node:stream';
 import { type FrameType, HEADER_BYTES } from './frame.ts';
 
-const SLAB_BYTES = 64 * 1024;
+const SLAB_BYTES = 256 * 1024;
 
-/** Larger payloads are handed to the pipe as they are. */
-const MAX_COPIED_BYTES = 8 * 1024;
+/** Slabs are used again once the pipe has taken them: the garbage collector is slow to free large buffers. */
+const MAX_SPARE_SLABS = 32;
+const spareSlabs: Buffer[] = [];
 
 /** Gathers the frames of one turn of the event loop into one write, since the system call is what costs. */
 export class FrameWriter {
   readonly #pipe: Writable;
   readonly #batchFrames: number;
-  #slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
+  #slab: Buffer = Buffer.allocUnsafeSlow(SLAB_BYTES);
+  /** What lies between these has yet to be handed to the pipe. */
   #start = 0;
   #end = 0;
-  readonly #batch: Uint8Array[] = [];
-  #batchBytes = 0;
   #frames = 0;
   #isScheduled = false;
 
@@ -26,35 +26,33 @@ export class FrameWriter {
 
   /** Bytes that the other end has not taken yet. */
   get backlog(): number {
-    return this.#batchBytes + this.#pipe.writableLength;
+    return this.#end - this.#start + this.#pipe.writableLength;
   }
 
-  /** A large `payload` is not copied, so the caller must leave it unchanged. */
+  /** It keeps nothing of `payload`. */
   bytes(type: FrameType, stream: number, payload: Uint8Array): void {
-    const isCopied = payload.length <= MAX_COPIED_BYTES;
-    this.#reserve(isCopied ? payload.length : 0);
+    this.#reserve(0);
     this.#header(type, stream, payload.length);
-    if (isCopied) {
-      this.#slab.set(payload, this.#end);
-      this.#end += payload.length;
-    } else {
-      this.#seal();
-      this.#batch.push(payload);
+    let rest = payload;
+    while (this.#end + rest.length > SLAB_BYTES) {
+      const room = SLAB_BYTES - this.#end;
+      this.#slab.set(rest.subarray(0, room), this.#end);
+      this.#end = SLAB_BYTES;
+      this.#nextSlab();
+      rest = rest.subarray(room);
     }
+    this.#slab.set(rest, this.#end);
+    this.#end += rest.length;
     this.#added();
   }
 
   text(type: FrameType, stream: number, payload: string): void {
     // One UTF-16 unit takes three bytes at most.
-    if (payload.length * 3 > MAX_COPIED_BYTES) {
-      this.bytes(type, stream, Buffer.from(payload));
-      return;
-    }
-    this.#reserve(payload.length * 3);
-    const length = payload === '' ? 0 : this.#slab.write(payload, this.#end + HEADER_BYTES);
-    this.#header(type, stream, length);
-    this.#end += length;
-    this.#added();
+    this.#string(type, stream, payload, 'utf8', payload.length * 3);
+  }
+
+  latin1(type: FrameType, stream: number, payload: string): void {
+    this.#string(type, stream, payload, 'latin1', payload.length);
   }
 
   /** A turn ends here, between two responses; a flush anywhere else would part a response from its end. */
@@ -63,20 +61,36 @@ export class FrameWriter {
   }
 
   flush(): void {
-    this.#seal();
-    this.#frames = this.#batchBytes = 0;
-    const batch = this.#batch.splice(0);
-    if (!this.#pipe.writable) return;
-    this.#pipe.cork();
-    for (const piece of batch) this.#pipe.write(piece);
-    this.#pipe.uncork();
+    this.#frames = 0;
+    if (this.#end > this.#start && this.#pipe.writable) this.#pipe.write(this.#slab.subarray(this.#start, this.#end));
+    if (this.#pipe.writableLength === 0) this.#end = 0;
+    this.#start = this.#end;
+  }
+
+  #string(type: FrameType, stream: number, payload: string, encoding: BufferEncoding, maxBytes: number): void {
+    if (maxBytes > SLAB_BYTES / 4) return void this.bytes(type, stream, Buffer.from(payload, encoding));
+    this.#reserve(maxBytes);
+    const length = payload === '' ? 0 : this.#slab.write(payload, this.#end + HEADER_BYTES, encoding);
+    this.#header(type, stream, length);
+    this.#end += length;
+    this.#added();
   }
 
   #reserve(payloadBytes: number): void {
-    if (this.#end + HEADER_BYTES + payloadBytes <= SLAB_BYTES) return;
-    this.#seal();
-    this.#slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
+    if (this.#end + HEADER_BYTES + payloadBytes > SLAB_BYTES) this.#nextSlab();
+  }
+
+  #nextSlab(): void {
+    const slab = this.#slab;
+    const unsent = slab.subarray(this.#start, this.#end);
+    let isLent = false;
+    const taken = (error?: Error | null): void => {
+      if (isLent && !error && spareSlabs.length < MAX_SPARE_SLABS) spareSlabs.push(slab);
+    };
     this.#start = this.#end = 0;
+    if (this.#pipe.writable) this.#pipe.write(unsent, taken);
+    isLent = this.#pipe.writableLength > 0;
+    if (isLent) this.#slab = spareSlabs.pop() ?? Buffer.allocUnsafeSlow(SLAB_BYTES);
   }
 
   #header(type: FrameType, stream: number, length: number): void {
@@ -84,12 +98,6 @@ export class FrameWriter {
     this.#slab[this.#end + 4] = type;
     this.#slab.writeUInt32BE(stream, this.#end + 5);
     this.#end += HEADER_BYTES;
-    this.#batchBytes += HEADER_BYTES + length;
-  }
-
-  #seal(): void {
-    if (this.#end > this.#start) this.#batch.push(this.#slab.subarray(this.#start, this.#end));
-    this.#start = this.#end;
   }
 
   #added(): void {

@@ -20,7 +20,20 @@ export const Frame = {
   Credit: 8,
   /** Belongs to no stream. */
   Message: 9,
+  /** In the place of `Open` and `Response`, for a head in the bytes that its client or its app wrote. */
+  OpenRelayed: 10,
+  ResponseRelayed: 11,
+  /** Whether the app has taken the upgrade that a request offered. */
+  Upgrade: 12,
+  /** These have the number of a client's connection in the place of a stream. The first describes it. */
+  Client: 13,
+  ClientEnded: 14,
+  ClientClosed: 15,
+  /** From the isolate: the app has closed its socket for that client. */
+  HangUp: 16,
 } as const;
+
+export const LAST_FRAME_TYPE: number = Frame.HangUp;
 
 export type FrameType = (typeof Frame)[keyof typeof Frame];
 
@@ -30,7 +43,7 @@ export const MAX_MESSAGE_BYTES: number = 16 * 1024 * 1024;
 export const MAX_PAYLOAD_BYTES: number = MAX_MESSAGE_BYTES + 4096;
 
 /** Content is sent in pieces no larger than this, so that streams take turns. */
-export const MAX_DATA_BYTES: number = 64 * 1024;
+export const MAX_DATA_BYTES: number = 256 * 1024;
 
 /** How much of one stream's content may be under way. A slow reader stalls its own stream and no other. */
 export const WINDOW_BYTES: number = 512 * 1024;

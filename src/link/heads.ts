@@ -4,18 +4,10 @@ import type { Request } from '../core/request.ts';
 import { Uri } from '../core/uri.ts';
 import type { ConnectionInfo, HttpView } from '../http/http-request.ts';
 import { HttpResponse, type HttpResponseView } from '../http/http-response.ts';
+import type { RequestHeadText } from '../http/relay/head-text.ts';
 import { decodeError, type EncodedError, encodeError } from './remote-error.ts';
 
 // Heads travel as JSON arrays: V8's own parser is fast, and no header text can break out of its place.
-
-type Endpoint = [
-  id: number,
-  remoteAddress: string,
-  remotePort: number,
-  localAddress: string,
-  localPort: number,
-  encrypted: boolean,
-];
 
 type RequestTuple = [
   method: string,
@@ -26,9 +18,13 @@ type RequestTuple = [
   query: string | null,
   target: string | null,
   httpVersion: string,
-  connection: Endpoint | null,
+  connection: ConnectionInfo | null,
   headers: string[],
   origin: number,
+  client: number,
+  ordinal: number,
+  isUpgrade: boolean,
+  offersUpgrade: boolean,
 ];
 
 type ResponseTuple = [status: number, statusText: string | null, headers: string[], error: EncodedError | null];
@@ -42,10 +38,16 @@ export interface RequestHead {
   headers: HeaderFields;
   /** Means something only to the two ends: for a call from an app, the request that it was made for. */
   origin: number;
+  /** The number of the client's connection on this link, or 0. */
+  client: number;
+  ordinal: number;
+  isUpgrade: boolean;
+  offersUpgrade: boolean;
+  text: RequestHeadText | null;
 }
 
-export function encodeRequest({ uri, headers }: Request, view: HttpView, origin: number): string {
-  const { connection: c, target } = view;
+export function encodeRequest({ uri, headers }: Request, view: HttpView, origin: number, client: number): string {
+  const { connection, target, inbound } = view;
   const tuple: RequestTuple = [
     view.method,
     uri.scheme,
@@ -55,15 +57,21 @@ export function encodeRequest({ uri, headers }: Request, view: HttpView, origin:
     uri.query,
     target === uri.target ? null : target,
     view.httpVersion,
-    c && [c.id, c.remoteAddress, c.remotePort, c.localAddress, c.localPort, c.encrypted],
+    client === 0 ? connection : null,
     headers.toFlat(),
     origin,
+    client,
+    inbound?.ordinal ?? 0,
+    view.isUpgrade,
+    inbound?.offersUpgrade ?? false,
   ];
   return JSON.stringify(tuple);
 }
 
 export function decodeRequest(value: unknown): RequestHead {
-  const [method, scheme, host, port, path, query, target, httpVersion, c, lines, origin] = value as RequestTuple;
+  const [method, scheme, host, port, path, query, target, httpVersion, connection, lines, origin, ...more] =
+    value as RequestTuple;
+  const [client, ordinal, isUpgrade, offersUpgrade] = more;
   const texts = [method, scheme, host, path, query ?? '', target ?? '', httpVersion];
   if (!texts.every((text) => typeof text === 'string') || !Number.isInteger(port ?? 0)) throw notAHead();
   return {
@@ -71,16 +79,14 @@ export function decodeRequest(value: unknown): RequestHead {
     method,
     target: target ?? undefined,
     httpVersion,
-    connection: c && {
-      id: c[0],
-      remoteAddress: c[1],
-      remotePort: c[2],
-      localAddress: c[3],
-      localPort: c[4],
-      encrypted: c[5],
-    },
+    connection,
     headers: HeaderFields.fromFlat(decodeLines(lines)),
     origin,
+    client,
+    ordinal,
+    isUpgrade,
+    offersUpgrade,
+    text: null,
   };
 }
 
@@ -106,6 +112,6 @@ export function decodeLines(value: unknown): string[] {
   return value;
 }
 
-function notAHead(): HotberthError {
+export function notAHead(): HotberthError {
   return new HotberthError('LINK_PROTOCOL', 'What came over the link is not the head of a request or response.');
 }

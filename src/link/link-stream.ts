@@ -9,8 +9,8 @@ import type { FrameWriter } from './frame-writer.ts';
 import { decodeLines } from './heads.ts';
 import { decodeError, encodeError } from './remote-error.ts';
 
-/** Smaller chunks are copied: a view would keep a whole read buffer for as long as a slow client takes. */
-const MIN_VIEW_BYTES = 4096;
+/** Stands in the queue for a chunk that has gone, and whose completion waits for credit. */
+const SENT = new Uint8Array(0);
 
 type Completion = CompletionHandler | null | undefined;
 
@@ -47,19 +47,25 @@ export abstract class LinkStream implements ContentChannel {
     this.id = id;
   }
 
+  protected get isOver(): boolean {
+    return this.#failure !== null || (this.#sending === 'ended' && !this.#isReceiving);
+  }
+
+  abstract get isRelay(): boolean;
+
+  /** A write that uses up the credit completes when there is more. */
   write(chunk: Uint8Array, completion?: Completion): void {
-    if (this.#failure !== null || this.#sending !== 'open') completion?.failed(this.#failure ?? alreadyCut());
-    else if (!this.#queue?.head && chunk.length <= MAX_DATA_BYTES && this.#credit > 0) {
-      this.#sendData(chunk);
-      completion?.completed();
-    } else {
-      this.#queue ??= new WriteQueue(undefined);
-      const overflow = this.#queue.offer(chunk, completion ?? null);
-      if (overflow === null) this.#drain();
-      else {
-        this.onError(overflow);
-        completion?.failed(overflow);
-      }
+    if (this.#failure !== null || this.#sending !== 'open')
+      return void completion?.failed(this.#failure ?? alreadyCut());
+    const isSent = !this.#queue?.head && chunk.length <= MAX_DATA_BYTES && this.#credit > 0;
+    if (isSent) this.#sendData(chunk);
+    if (isSent && this.#credit > 0) return void completion?.completed();
+    this.#queue ??= new WriteQueue(undefined);
+    const overflow = this.#queue.offer(isSent ? SENT : this.isRelay ? Buffer.from(chunk) : chunk, completion ?? null);
+    if (overflow === null) this.#drain();
+    else {
+      this.onError(overflow);
+      completion?.failed(overflow);
     }
   }
 
@@ -95,17 +101,16 @@ export abstract class LinkStream implements ContentChannel {
         throw new HotberthError('LINK_PROTOCOL', 'Credit came over the link for content that was never sent.');
       }
       this.#drain();
-    } else {
-      const value: unknown = JSON.parse(bytes.toString('utf8', start, end));
-      if (type === Frame.Cut) this.#stopReceiving(decodeError(value));
-      else if (type === Frame.Reset) this.fail(decodeError(value));
-      else this.receiveHead(type, value);
-    }
+    } else if (type === Frame.Cut || type === Frame.Reset) {
+      const error = decodeError(JSON.parse(bytes.toString('utf8', start, end)));
+      if (type === Frame.Cut) this.#stopReceiving(error);
+      else this.fail(error);
+    } else this.receiveHead(type, bytes.toString(type === Frame.ResponseRelayed ? 'latin1' : 'utf8', start, end));
   }
 
   /** Ends both directions here, and tells the other end to. */
   reset(reason: Error): void {
-    if (this.#failure !== null || (this.#sending === 'ended' && !this.#isReceiving)) return;
+    if (this.isOver) return;
     this.home.writer.text(Frame.Reset, this.id, JSON.stringify(encodeError(reason)));
     this.fail(reason);
   }
@@ -114,7 +119,7 @@ export abstract class LinkStream implements ContentChannel {
   fail(reason: Error): void {
     if (this.#failure !== null) return;
     this.#failure = reason;
-    this.home.forget(this);
+    this.forget();
     this.failed(reason);
     this.#stopSending(reason);
     this.#stopReceiving(reason);
@@ -126,7 +131,12 @@ export abstract class LinkStream implements ContentChannel {
     if (!this.#isReceiving) endContent(sink, this.#failure);
   }
 
-  protected abstract receiveHead(type: FrameType, head: unknown): void;
+  /** Both directions have ended. */
+  protected forget(): void {
+    this.home.forget(this);
+  }
+
+  protected abstract receiveHead(type: FrameType, text: string): void;
 
   /** The stream has ended early. */
   protected abstract failed(reason: Error): void;
@@ -142,7 +152,7 @@ export abstract class LinkStream implements ContentChannel {
   #drain(): void {
     for (let write = this.#queue?.head; write && this.#credit > 0; write = this.#queue?.head) {
       const piece = write.chunk.subarray(this.#sentOfHead, this.#sentOfHead + MAX_DATA_BYTES);
-      this.#sendData(piece);
+      if (write.chunk !== SENT) this.#sendData(piece);
       this.#sentOfHead += piece.length;
       if (this.#sentOfHead < write.chunk.length) continue;
       this.#sentOfHead = 0;
@@ -173,7 +183,7 @@ export abstract class LinkStream implements ContentChannel {
     const cost = view.length + (isWhole ? DATA_OVERHEAD : 0);
     this.#received += cost;
     try {
-      this.sink.write(view.length < MIN_VIEW_BYTES ? Buffer.from(view) : view, {
+      this.sink.write(this.sink.isRelay === true ? view : Buffer.from(view), {
         completed: () => this.#consume(cost),
         failed: (error) => {
           this.#consume(cost);
@@ -204,7 +214,7 @@ export abstract class LinkStream implements ContentChannel {
   }
 
   #forgetIfDone(): void {
-    if (this.#sending === 'ended' && !this.#isReceiving) this.home.forget(this);
+    if (this.#sending === 'ended' && !this.#isReceiving) this.forget();
   }
 }
 

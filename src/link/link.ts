@@ -8,14 +8,19 @@ import type { Request } from '../core/request.ts';
 import { settleShapes } from '../core/shapes.ts';
 import { systemTimer, type Timer } from '../core/timer.ts';
 import { errorResponse } from '../http/error-response.ts';
+import { httpViewOf } from '../http/http-request.ts';
+import { readTransient } from '../http/internals/socket-handle.ts';
 import { type Acceptor, CalleeStream, LinkedRequest } from './callee-stream.ts';
 import { CallerStream } from './caller-stream.ts';
+import { ExportedClients } from './exported-clients.ts';
 import { Frame, type FrameType } from './frame.ts';
 import { FrameReader } from './frame-reader.ts';
 import { FrameWriter } from './frame-writer.ts';
-import { decodeRequest } from './heads.ts';
+import { decodeRequest, type RequestHead } from './heads.ts';
+import { ImportedClients } from './imported-clients.ts';
 import type { LinkStream, StreamHome } from './link-stream.ts';
 import { Messenger } from './messenger.ts';
+import { decodeRelayedRequest } from './relayed-heads.ts';
 
 /** Past either limit the other end is stuck or swamped, and more requests would only wait. */
 const MAX_STREAMS = 100_000;
@@ -46,6 +51,9 @@ export class Link {
   readonly #pipe: Duplex;
   readonly #home: StreamHome;
   readonly #streams = new IdMap<LinkStream>();
+  /** Clients connect to the executive, so it has the first of these, and an isolate the second. */
+  readonly #exported: ExportedClients | null;
+  readonly #imported: ImportedClients | null;
   readonly #onWait: LinkOptions['onWait'];
   readonly #onClose: LinkOptions['onClose'];
   #lastStream: number;
@@ -61,9 +69,11 @@ export class Link {
     this.#onClose = onClose;
     this.#lastStream = side === 'executive' ? 1 : 2;
     this.#home = { writer, forget: (stream) => this.#forget(stream) };
+    this.#exported = side === 'executive' ? new ExportedClients(writer) : null;
+    this.#imported = side === 'isolate' ? new ImportedClients(writer) : null;
     settleShapes(() => sampleStreams(this.#home));
     this.messenger = new Messenger(writer, timer, onWait);
-    pipe.on('data', (chunk: Buffer) => {
+    readTransient(pipe, (chunk) => {
       try {
         reader.read(chunk);
       } catch (cause) {
@@ -110,7 +120,7 @@ export class Link {
     this.#streams.set(stream.id, stream);
     this.#inFlight++;
     this.#onWait?.(1);
-    stream.open(origin);
+    stream.open(origin, this.#exported?.introduce(httpViewOf(request), request.uri) ?? 0);
     return stream;
   }
 
@@ -144,21 +154,28 @@ export class Link {
     this.#onClose?.(reason);
     this.messenger.close(reason);
     for (const stream of this.#streams.values()) stream.fail(reason);
+    (this.#exported ?? this.#imported)?.close();
   }
 
   #receive(type: FrameType, id: number, bytes: Buffer, start: number, end: number, isWhole: boolean): void {
     if (this.#closeReason !== null) return;
-    if (type === Frame.Message) this.messenger.deliver(bytes.subarray(start, end));
+    // What is deserialized may be a view of these bytes.
+    if (type === Frame.Message) this.messenger.deliver(Buffer.from(bytes.subarray(start, end)));
+    else if (type >= Frame.Client)
+      (this.#exported ?? this.#imported)?.receive(type, id, bytes.toString('utf8', start, end));
+    else if (type === Frame.Open) this.#accept(id, decodeRequest(JSON.parse(bytes.toString('utf8', start, end))));
+    else if (type === Frame.OpenRelayed)
+      this.#accept(id, decodeRelayedRequest(bytes.toString('latin1', start, end), this.#imported));
     // A stream that is unknown has been reset, and the other end did not know yet.
-    else if (type !== Frame.Open) this.#streams.get(id)?.receive(type, bytes, start, end, isWhole);
-    else if (id % 2 === this.#lastStream % 2 || this.#streams.has(id) || this.#streams.size > 2 * MAX_STREAMS) {
+    else this.#streams.get(id)?.receive(type, bytes, start, end, isWhole);
+  }
+
+  #accept(id: number, head: RequestHead): void {
+    if (id % 2 === this.#lastStream % 2 || this.#streams.has(id) || this.#streams.size > 2 * MAX_STREAMS)
       throw new HotberthError('LINK_PROTOCOL', `The other end may not open stream ${id}.`);
-    } else {
-      const head = decodeRequest(JSON.parse(bytes.toString('utf8', start, end)));
-      const stream = new CalleeStream(this.#home, id);
-      this.#streams.set(id, stream);
-      stream.accept(head, this.acceptor);
-    }
+    const stream = new CalleeStream(this.#home, id);
+    this.#streams.set(id, stream);
+    stream.accept(head, this.#imported?.find(head.client) ?? null, this.acceptor);
   }
 
   #forget(stream: LinkStream): void {

@@ -27,13 +27,19 @@ describe('NodeServerHandler', () => {
     expect(sockets.size).toBe(1);
   });
 
-  test.each(['', 'not HTTP\r\n\r\n', 'HTTP/1.1 101 Switching\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n'])(
-    'answers 502 for an app that writes %j',
-    async (text) => {
-      const client = await serve(({ socket }) => (text ? socket.write(text) : socket.destroy()));
-      expect((await client.request('GET /').response()).status).toBe(502);
-    },
-  );
+  test('answers 502 for an app that writes what is not HTTP, and says so', async () => {
+    const cuts = [];
+    const handler = new NodeServerHandler(createServer(({ socket }) => socket.write('not HTTP\r\n\r\n')));
+    const { client } = await listen(handler, { onCut: ({ reason }) => cuts.push(reason) });
+    expect((await client().request('GET /').response()).status).toBe(502);
+    expect(cuts).toMatchObject([{ code: 'UPSTREAM_FAILED' }]);
+  });
+
+  test('closes the connection of an app that drops its socket, and answers a caller without one with 502', async () => {
+    const client = await serve(({ socket }) => socket.destroy());
+    expect(await client.request('GET /').rest()).toBe('');
+    expect((await kernel.driver.send('http://host/')).status).toBe(502);
+  });
 
   test('closes a socket that the app has ended', async () => {
     let closed: Promise<unknown> | undefined;

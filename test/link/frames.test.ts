@@ -25,7 +25,7 @@ test('frames arrive as they were written, however the bytes are split', () => {
   const property = fc.property(frames, splits, (sent, sizes) => {
     const written: Buffer[] = [];
     const write = (chunk: Buffer, _: unknown, done: () => void) => {
-      written.push(chunk);
+      written.push(Buffer.from(chunk));
       done();
     };
     const writer = new FrameWriter(new Writable({ write }));

@@ -1,5 +1,4 @@
 import { createServer } from 'node:http';
-import { Socket } from 'node:net';
 import { expect, it, vi } from 'vitest';
 import { HttpFilters, NodeServerHandler } from '../../src/http/index.ts';
 import { AsyncRequestHandler, Key } from '../../src/index.ts';
@@ -80,12 +79,13 @@ it('changes with the container, and fails closed on one that has no filters', as
   }
 });
 
-it('lends the node:http objects only where no filter applies', async () => {
+it('changes the heads that a node:http server reads and writes, and leaves its chunks whole', async () => {
   const app = createServer((request, response) => {
-    response.end(`${request.socket.constructor === Socket} ${request.headers['x-marks']}`);
+    response.write('marks: ');
+    response.end(`${request.headers['x-marks']}`);
   });
   const options = { request: { 'http://*/in': [mark('in')] }, response: { 'http://*/out': [mark('out')] } };
   const client = await serve(options, new NodeServerHandler(app, { borrow: true }));
-  expect([await client.text('/'), await client.text('/in')]).toEqual(['true undefined', 'false in']);
-  expect(await client.ask('/out')).toMatchObject({ body: 'false undefined', headers: { 'x-marks': 'out' } });
+  expect([await client.text('/'), await client.text('/in')]).toEqual(['marks: undefined', 'marks: in']);
+  expect(await client.ask('/out')).toMatchObject({ body: 'marks: undefined', headers: { 'x-marks': 'out' } });
 });

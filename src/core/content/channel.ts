@@ -15,6 +15,12 @@ export interface ContentChannel {
   readonly isDiscarding?: boolean;
 
   /**
+   * True if the content goes straight on to a socket or pipe, and `write` keeps nothing of a chunk. A relay may then
+   * reuse its buffers and leave its framing in. A wrapper that looks at the content or keeps it must not pass this on.
+   */
+  readonly isRelay?: boolean;
+
+  /**
    * Hands `chunk` over; the writer must not change it afterwards. Chunks arrive in order. The completion is the
    * backpressure: a writer that does not wait for it may be refused with `LIMIT_EXCEEDED`.
    */

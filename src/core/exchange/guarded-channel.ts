@@ -21,6 +21,10 @@ export class GuardedChannel implements ContentChannel {
     return this.#target.isDiscarding === true;
   }
 
+  get isRelay(): boolean {
+    return this.#target.isRelay === true;
+  }
+
   write(chunk: Uint8Array, completion?: CompletionHandler | null): void {
     if (this.#state !== 'open') {
       const error = new HotberthError(

@@ -28,6 +28,10 @@ export class InlineCall implements ResponseHandler, ContentChannel {
     calls.set(id, this);
   }
 
+  get isRelay(): boolean {
+    return this.#content?.isRelay === true;
+  }
+
   /** Takes the app's channel for the request content, and gives the one to write to. */
   guard(channel: ContentChannel | null): ContentChannel | null {
     // What is no channel at all is the kernel's to refuse.
@@ -86,6 +90,10 @@ class Intake implements ContentChannel {
   constructor(target: ContentChannel, settled: () => void) {
     this.#target = target;
     this.#settled = settled;
+  }
+
+  get isRelay(): boolean {
+    return this.#target.isRelay === true;
   }
 
   get isDone(): boolean {

@@ -6,6 +6,7 @@ import { reportFault } from '../../core/report.ts';
 import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
 import { errorResponse } from '../../http/error-response.ts';
+import { httpViewOf } from '../../http/http-request.ts';
 
 /** How long, and how many, requests wait for an app that is coming up. Past either, the answer is 503. */
 const MAX_WAIT = 10_000;
@@ -48,6 +49,9 @@ export class WaitingRoom {
       turnAway(new HotberthError('APP_UNAVAILABLE', `The app did not come up within ${MAX_WAIT / 1000} s.`)),
     );
     request.onCancel(turnAway);
+    // A client that has sent all of its request and then ended its side must still reach the app.
+    const { inbound } = httpViewOf(request);
+    if (inbound) inbound.outlivesHalfClose = true;
     return waiter.content;
   }
 

@@ -15,7 +15,7 @@ export interface Address {
   isSecure: boolean;
 }
 
-export interface ListenerOptions extends Partial<HttpLimits>, Pick<HttpServerOptions, 'onServed'> {
+export interface ListenerOptions extends Partial<HttpLimits>, Pick<HttpServerOptions, 'onServed' | 'onCut'> {
   /** The first is the one that apps know as `PORT`. Sockets that systemd hands over take their place. */
   addresses: readonly Address[];
   keyFiles?: readonly KeyFiles[];

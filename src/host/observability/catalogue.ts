@@ -12,6 +12,7 @@ export const Measure = {
   Draining: 'hotberth.draining_generations',
   /** The kernel's watchdog records this one. */
   Deactivated: 'hotberth.deactivated_containers',
+  Cuts: 'hotberth.cuts',
   HostDuration: 'hotberth.host_request_duration_seconds',
   HostMemory: 'hotberth.host_memory_bytes',
   HostHeap: 'hotberth.host_heap_bytes',
@@ -38,6 +39,7 @@ export const CATALOGUE: ReadonlyMap<string, Description> = new Map<string, Descr
   [Measure.Generation, { help: 'The number of the active generation.' }],
   [Measure.Draining, { help: 'Generations whose releases are finishing their requests.' }],
   [Measure.Deactivated, { help: 'Containers that were replaced and are still held by a request.' }],
+  [Measure.Cuts, { help: 'Responses and connections that the host ended early, by the code of the reason.' }],
   [Measure.HostDuration, { help: 'Time until any release responds.', buckets: SECONDS }],
   [Measure.HostMemory, { help: 'Resident memory of the host, inline apps included.' }],
   [Measure.HostHeap, { help: 'JavaScript heap in use in the host, inline apps included.' }],

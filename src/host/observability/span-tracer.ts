@@ -52,8 +52,6 @@ export class SpanTracer implements Tracer {
       ...about,
       'hotberth.version': version ?? '',
     });
-    // An inline app that borrowed the server's own objects would not see the new headers.
-    httpViewOf(request).lender?.withhold();
     return context.with(within, () => serve(ending(spans, recipient)));
   }
 }
@@ -95,6 +93,7 @@ function ending(spans: Span[], recipient: ResponseHandler): ResponseHandler {
         get isDiscarding(): boolean {
           return channel.isDiscarding === true;
         },
+        isRelay: channel.isRelay === true,
         write: (chunk, completion) => channel.write(chunk, completion),
         onError(error): void {
           fail(codeOf(error) ?? error.name);

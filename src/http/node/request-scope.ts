@@ -16,7 +16,7 @@ export function scopeRequests(server: Server, scope: AsyncLocalStorage<Request>)
     const [incoming, outgoing] = args as [IncomingMessage, EventEmitter];
     const call = (): boolean => Reflect.apply(emit, this, [event, ...args]);
     if (!BRINGS_REQUEST.has(event)) return call();
-    const request = VirtualSocket.requestOn(incoming.socket) ?? scope.getStore();
+    const request = VirtualSocket.takeRequest(incoming.socket) ?? scope.getStore();
     if (!request) return call();
     for (const emitter of [incoming, outgoing]) emitWithin(emitter, scope, request);
     return scope.run(request, call);

@@ -3,18 +3,23 @@ import { HotberthError, toError } from '../../core/errors.ts';
 import type { Request } from '../../core/request.ts';
 import { formatHead } from '../head.ts';
 import type { HttpView } from '../http-request.ts';
+import { CHUNKED } from '../relay/message-reader.ts';
 
 const CRLF = Buffer.from('\r\n');
 
 export interface RequestSink {
-  /** False asks for a pause until the serializer's `resume`. */
+  /** Keeps nothing of `bytes`. False asks for a pause until the serializer's `resume`. */
   send(bytes: Uint8Array): boolean;
   requestEnded(): void;
-  requestCut(error: Error): void;
+  abort(reason: Error): void;
 }
 
-/** Writes a request as HTTP/1.1, with the headers in the order and spelling that the client used. */
+/**
+ * Writes a request as HTTP/1: its head as it arrived, or written anew if something has changed it. Content is held to
+ * the framing that this head declares, so the app cannot take any of it for another request.
+ */
 export class RequestSerializer implements ContentChannel {
+  readonly isRelay = true;
   readonly #request: Request;
   readonly #view: HttpView;
   #sink: RequestSink | null;
@@ -29,17 +34,30 @@ export class RequestSerializer implements ContentChannel {
     this.#sink = sink;
   }
 
-  begin(): void {
+  begin(hidesUpgrade: boolean): void {
     const { headers } = this.#request;
-    // An offer that the host has declined, such as of h2c, must not be taken up by the app.
-    if (!this.#view.isUpgrade) headers.remove('upgrade');
+    const view = this.#view;
+    const head = view.inbound?.head;
+    if (head?.describes(view, headers) && !(hidesUpgrade && head.hasUpgrade)) {
+      this.#framing = head.length === CHUNKED ? 'chunked' : 'length';
+      this.#owedBytes = Math.max(0, head.length);
+      this.#sink?.send(Buffer.from(head.text, 'latin1'));
+      return;
+    }
+    if (hidesUpgrade) headers.remove('upgrade');
     const length = headers.getFirst('content-length');
-    if (this.#view.isUpgrade) this.#sendHead('raw');
+    // A server holds the content of an upgrade back until the app has decided. Another caller may write at once.
+    if (view.isUpgrade) this.#sendHead(view.inbound ? 'length' : 'raw');
     else if (headers.has('transfer-encoding')) this.#sendHead('chunked');
     else if (length !== null) {
       this.#owedBytes = Number(length);
       this.#sendHead('length');
     }
+  }
+
+  becomeTunnel(): void {
+    this.#framing = 'raw';
+    this.#owedBytes = 0;
   }
 
   write(chunk: Uint8Array, completion?: CompletionHandler | null): void {
@@ -59,7 +77,7 @@ export class RequestSerializer implements ContentChannel {
   }
 
   onError(error: Error): void {
-    this.#sink?.requestCut(error);
+    this.#sink?.abort(error);
   }
 
   resume(): void {

@@ -1,245 +1,315 @@
-import { abortContent, type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
+import { AsyncResource } from 'node:async_hooks';
+import type { Server } from 'node:http';
+import type { ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError, toError } from '../../core/errors.ts';
-import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
+import type { ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
-import { errorResponse } from '../error-response.ts';
+import { withoutContext } from '../context.ts';
 import type { ConnectionInfo, HttpView } from '../http-request.ts';
-import { HttpResponse, mayHaveContent } from '../http-response.ts';
-import { RequestSerializer, type RequestSink } from './request-serializer.ts';
-import { type ResponseEvents, ResponseParser } from './response-parser.ts';
+import { endAfterResponse, hasLeftHttp } from '../internals/server-state.ts';
+import type { ClientConnection } from '../relay/client-connection.ts';
+import type { RelayedResponse } from '../relay/relayed-response.ts';
+import { AppCall, type CallOwner } from './app-call.ts';
+import { acceptSocket, createSocket } from './open-socket.ts';
+import { type OutputListener, OutputReader } from './output-reader.ts';
 import { VirtualSocket, type Wire } from './virtual-socket.ts';
 
-const NOTHING = new Uint8Array(0);
-
-/** What the app has written beyond this many unsettled pieces waits in its socket. */
-const MAX_UNSETTLED = 8;
-const MAX_PIECE_BYTES = 64 * 1024;
-
-/** The request that a connection carries at the moment. */
-interface Call {
-  readonly request: Request;
-  readonly view: HttpView;
-  readonly responseHandler: ResponseHandler;
-  readonly serializer: RequestSerializer;
-  readonly stopListening: () => void;
-  isSent: boolean;
-  phase: 'waiting' | 'head' | 'content' | 'answered';
-  response: HttpResponse | null;
-  content: ContentChannel;
-  keepsAlive: boolean;
-}
+/** What the app wrote is passed on in pieces no larger than this. The rest waits in its socket, as it would alone. */
+const MAX_PIECE_BYTES = 256 * 1024;
 
 export interface ConnectionOwner {
-  /** The connection can carry another request. */
+  /** Null for requests that were made in this process. */
+  readonly client: ClientConnection | null;
+  /** The connection has no request in flight, and can carry another. */
   idle(connection: VirtualConnection): void;
+  /** It can carry no more. */
+  spent(connection: VirtualConnection): void;
   closed(connection: VirtualConnection): void;
 }
 
-/** Plays the client to a `node:http` server over a virtual socket, one request at a time. */
-export class VirtualConnection implements Wire, RequestSink, ResponseEvents, CompletionHandler {
-  readonly id: number;
-  readonly socket: VirtualSocket;
+/** Plays the client to a `node:http` server, over a virtual socket. */
+export class VirtualConnection implements Wire, CallOwner, OutputListener {
+  readonly server: Server;
+  readonly info: ConnectionInfo;
+  readonly #socket: VirtualSocket;
   readonly #owner: ConnectionOwner;
-  readonly #parser = new ResponseParser(this);
-  #call: Call | null = null;
-  /** After a 101, what the app writes is no longer HTTP. */
-  #hasSwitched = false;
-  #unsettled = 0;
-  #writeDone: (() => void) | null = null;
-  /** What the app has written and the recipient has yet to get, last first. */
+  readonly #reader = new OutputReader(this);
+  readonly #wasListening: boolean;
+  /** In the order of their responses. Only the last can be incompletely sent. */
+  readonly #calls: AppCall[] = [];
+  #ordinal = 0;
+  #mode: 'http' | 'offered' | 'tunnel' = 'http';
+  #isSpent = false;
+  /** The client has been told all that it needs to know, so nothing more that the app does reaches it. */
+  #isDetached = false;
+  /** The write under way: its chunks, last first, and how much of the first has been passed on. */
   #unsent: Buffer[] = [];
+  #offset = 0;
+  #writeDone: (() => void) | null = null;
+  #isPassing = false;
 
-  constructor(info: ConnectionInfo, owner: ConnectionOwner) {
-    this.id = info.id;
-    this.socket = new VirtualSocket(info, this);
+  constructor(server: Server, info: ConnectionInfo, owner: ConnectionOwner) {
+    this.server = server;
+    this.info = info;
     this.#owner = owner;
+    this.#wasListening = server.listening;
+    this.#socket = createSocket(server, info, owner.client?.tls ?? null, this);
   }
 
-  get request(): Request | null {
-    return this.#call?.request ?? null;
+  get isBusy(): boolean {
+    return this.#calls.length > 0;
   }
 
-  carry(request: Request, view: HttpView, responseHandler: ResponseHandler): ContentChannel {
-    const serializer = new RequestSerializer(request, view, this);
-    let stopListening: (() => void) | undefined;
-    this.#call = {
-      request,
-      view,
-      responseHandler,
-      serializer,
-      stopListening: () => stopListening?.(),
-      isSent: false,
-      phase: 'waiting',
-      response: null,
-      content: NullContent,
-      keepsAlive: false,
-    };
-    if (view.connection !== null) VirtualSocket.standFor(this.socket, view.connection);
-    stopListening = request.onCancel((reason) => this.abort(reason));
-    serializer.begin();
-    return serializer;
+  open(): void {
+    acceptSocket(this.server, this.#socket);
   }
 
-  /** Ends the call, and shows the app what a client that leaves would show it. */
-  abort(error: Error): void {
-    const call = this.#release();
-    if (call?.phase === 'waiting') respondEmpty(call.responseHandler, errorResponse(error));
-    else if (call !== null && call.phase !== 'answered') abortContent(call.content, error);
-    this.socket.destroy();
+  /** Whether the request with this `ordinal` may follow those in flight, since its response must follow theirs anyway. */
+  canPipeline(ordinal: number): boolean {
+    return !this.#isSpent && this.#mode === 'http' && ordinal > this.#ordinal && this.#calls.at(-1)?.isSent === true;
+  }
+
+  carry(request: Request, view: HttpView, responseHandler: ResponseHandler, offersUpgrade: boolean): ContentChannel {
+    const socket = this.#socket;
+    const call = new AppCall(request, view, responseHandler, this);
+    this.#calls.push(call);
+    this.#ordinal = view.inbound?.ordinal ?? 0;
+    if (view.connection !== null) VirtualSocket.standFor(socket, view.connection);
+    if (this.#isSpent) this.#failCalls(this.#hangUpReason());
+    else call.listenForCancel();
+    if (call.isAnswered) return call.serializer;
+    if (offersUpgrade) this.#awaitUpgrade();
+    // An offer that the host has declined, such as of h2c, must not be taken up by the app.
+    call.serializer.begin(!offersUpgrade && this.server.listenerCount('upgrade') > 0);
+    VirtualSocket.restartTimeout(socket);
+    return call.serializer;
+  }
+
+  /** Ends the calls, and shows the app what a client that leaves would show it. */
+  abort(reason: Error): void {
+    this.#detach();
+    this.#failCalls(reason);
+    // A request that has arrived whole gets its turn in the app first.
+    withoutContext(() => setImmediate(() => this.#socket.destroy()));
+  }
+
+  /** The same, at once. */
+  destroy(reason: Error): void {
+    this.#detach();
+    this.#failCalls(reason);
+    this.#socket.destroy();
+  }
+
+  clientEnded(): void {
+    // In a later turn, as a real socket would tell it, so that the app can first answer what it can answer at once.
+    withoutContext(() => setImmediate(() => this.#endInput()));
+  }
+
+  takeRequest(): Request | null {
+    const call = this.#calls.find(({ isAnnounced }) => !isAnnounced);
+    if (call !== undefined) call.isAnnounced = true;
+    return call?.request ?? null;
   }
 
   send(bytes: Uint8Array): boolean {
-    return this.socket.receive(bytes);
+    return VirtualSocket.receive(this.#socket, bytes, this.#mode === 'http');
   }
 
   requestEnded(): void {
-    if (this.#call !== null) this.#call.isSent = true;
-    if (this.#hasSwitched) this.socket.push(null);
-    this.#finishIfDone();
-  }
-
-  requestCut(error: Error): void {
-    this.abort(error);
+    const call = this.#calls.at(-1);
+    if (call !== undefined) call.isSent = true;
+    if (this.#mode === 'tunnel' || this.#owner.client?.hasEnded) this.clientEnded();
+    this.#finishFirst();
   }
 
   wantsMore(): void {
-    this.#call?.serializer.resume();
+    this.#calls.at(-1)?.serializer.resume();
   }
 
-  wrote(chunks: readonly Buffer[], done: () => void): void {
+  wrote(chunks: Buffer[], done: () => void): void {
+    if (this.#mode === 'offered' && hasLeftHttp(this.#socket)) this.#decideUpgrade(true);
+    this.#unsent = chunks.reverse();
     this.#writeDone = done;
-    this.#unsent = chunks.toReversed();
-    this.#pass();
+    this.passOutput();
+    // Whatever makes room later must not lend the app its own asynchronous context.
+    if (this.#writeDone === done) this.#writeDone = AsyncResource.bind(done);
   }
 
-  #pass(): void {
-    this.#unsettled++;
+  passOutput(): void {
+    const done = this.#writeDone;
+    if (done === null || this.#isPassing) return;
+    this.#isPassing = true;
     try {
-      while (this.#unsettled <= MAX_UNSETTLED && !this.socket.destroyed) {
-        const chunk = this.#unsent.pop();
-        if (chunk === undefined) break;
-        if (chunk.length > MAX_PIECE_BYTES) this.#unsent.push(chunk.subarray(MAX_PIECE_BYTES));
-        this.#read(chunk.subarray(0, MAX_PIECE_BYTES));
-      }
-      // The app flushed its headers early, so the client must get them early.
-      if (this.#call?.phase === 'head') this.content(NOTHING);
+      while (this.#unsent.length > 0 && this.#answering?.hasRoom !== false) this.#passPiece();
+      this.#answering?.flushHead();
     } catch (error) {
       this.abort(toError(error));
     }
-    this.completed();
+    this.#isPassing = false;
+    VirtualSocket.madeProgress(this.#socket);
+    if (this.#unsent.length > 0 || this.#answering?.hasRoom === false) return;
+    this.#writeDone = null;
+    done();
   }
 
   ended(): void {
-    if (this.#hasSwitched) this.#answered();
-    else {
-      this.#parser.finish();
-      this.destroyed();
-    }
+    this.#endOutput(true);
+    if (this.#mode === 'tunnel') return;
+    // A client would end its side too. Without that the socket never closes, and the server keeps it.
+    if (this.#calls.every(({ isSent }) => isSent)) this.clientEnded();
+    else withoutContext(() => setImmediate(() => this.#socket.destroy()));
+    this.#hangUp(null);
   }
 
-  destroyed(): void {
-    if (this.#call?.phase === 'answered') this.#release();
-    else if (this.#call !== null) {
-      this.abort(new HotberthError('CONTENT_CUT', 'The app closed the connection before it had answered in full.'));
-    }
+  destroyed(isReset: boolean): void {
+    this.#endOutput(!isReset && this.#unsent.length === 0);
+    this.#hangUp(null);
     this.#owner.closed(this);
-  }
-
-  head(status: number, statusText: string, headers: string[], keepsAlive: boolean): boolean {
-    const call = this.#call;
-    // A server that closes an idle connection may first write a 408 to nobody.
-    if (call?.phase !== 'waiting') return false;
-    this.#hasSwitched = status === 101 && call.view.isUpgrade;
-    if (status < 200 && !this.#hasSwitched) {
-      if (status !== 101) call.view.sendInterim(status, headers);
-      else this.abort(new HotberthError('UPSTREAM_FAILED', 'The app switched protocols without being asked to.'));
-      return false;
-    }
-    call.keepsAlive = keepsAlive && !call.view.isUpgrade;
-    call.response = new HttpResponse(status, { statusText, headers: HeaderFields.fromFlat(withoutKeepAlive(headers)) });
-    call.phase = 'head';
-    call.content = call.responseHandler.handleResponse(call.response) ?? NullContent;
-    // The recipient cancelled before it gave its channel, so `abort` could not end that.
-    if (this.#call !== call) abortContent(call.content, new HotberthError('CANCELLED', 'The request was cancelled.'));
-    return mayHaveContent(call.view.method, status);
-  }
-
-  content(chunk: Uint8Array): void {
-    const call = this.#call;
-    if (call === null) return;
-    call.phase = 'content';
-    this.#unsettled++;
-    call.content.write(chunk, this);
-  }
-
-  complete(trailers: string[]): void {
-    const call = this.#call;
-    if (!call?.response || this.#hasSwitched) return;
-    if (trailers.length > 0) call.response.trailers = HeaderFields.fromFlat(trailers);
-    this.#answered();
-  }
-
-  /** The app's write is done when its recipient has taken all of it. That is the backpressure. */
-  completed(): void {
-    if (--this.#unsettled > 0) return;
-    if (this.#unsent.length > 0 && !this.socket.destroyed) return void this.#pass();
+    // Node, too, completes the write that a socket's end has overtaken.
     const done = this.#writeDone;
     this.#writeDone = null;
-    this.#finishIfDone();
-    done?.();
+    if (done !== null) process.nextTick(done);
   }
 
-  failed(error: Error): void {
-    this.abort(error);
-    this.completed();
+  interim(status: number, lines: string[]): void {
+    this.#answering?.view.sendInterim(status, lines);
   }
 
-  close(): void {
-    this.#parser.close();
+  response(response: RelayedResponse): void {
+    if (response.framing === 'unclear') endAfterResponse(this.#socket);
+    if (!response.keepsAlive) this.#spend();
+    this.#answering?.respond(response);
   }
 
-  #read(chunk: Buffer): void {
-    const read = this.#hasSwitched ? 0 : this.#parser.read(chunk);
-    if (typeof read !== 'number')
-      throw new HotberthError('UPSTREAM_FAILED', 'The app wrote a response that is not HTTP.', { cause: read });
-    // A copy, as the parser would make: the app may use its buffer again.
-    if (this.#hasSwitched && read < chunk.length) this.content(Buffer.from(chunk.subarray(read)));
+  content(bytes: Buffer): void {
+    this.#answering?.write(bytes);
   }
 
-  #answered(): void {
-    const call = this.#call;
-    if (call === null || call.phase === 'answered') return;
-    call.phase = 'answered';
-    call.content.close();
+  responseEnded(): void {
+    const call = this.#answering;
+    if (call === undefined) return;
+    call.endResponse();
+    this.#finishFirst();
   }
 
-  #finishIfDone(): void {
-    const call = this.#call;
-    if (call?.phase !== 'answered' || !call.isSent || this.#unsettled > 0) return;
-    this.#release();
-    if (call.keepsAlive) this.#owner.idle(this);
-    else if (call.view.isUpgrade) setImmediate(() => this.socket.destroy());
+  /** The call that the app's next bytes belong to. */
+  get #answering(): AppCall | undefined {
+    const call = this.#calls[0];
+    return call?.isAnswered ? undefined : call;
   }
 
-  #release(): Call | null {
-    const call = this.#call;
-    this.#call = null;
-    call?.stopListening();
-    call?.serializer.detach();
-    return call;
+  #passPiece(): void {
+    const call = this.#answering;
+    if (call === undefined) return void this.#dropExcess();
+    const chunk = this.#unsent.at(-1) as Buffer;
+    const end = this.#offset + MAX_PIECE_BYTES;
+    this.#offset = this.#reader.read(
+      end < chunk.length ? chunk.subarray(0, end) : chunk,
+      this.#offset,
+      call.view.method,
+    );
+    if (this.#offset < chunk.length) return;
+    this.#unsent.pop();
+    this.#offset = 0;
   }
-}
 
-/** How long the client's connection stays open is the host's to say, not the app's. */
-function withoutKeepAlive(headers: string[]): string[] {
-  const kept: string[] = [];
-  for (let index = 0; index < headers.length; index += 2) {
-    const name = headers[index] as string;
-    const value = headers[index + 1] as string;
-    const known = name.length === 10 ? name.toLowerCase() : '';
-    if (known !== 'keep-alive' && !(known === 'connection' && value.toLowerCase() === 'keep-alive'))
-      kept.push(name, value);
+  /** Bytes that answer no request would be taken for the start of the next response, whoever asks for that. */
+  #dropExcess(): void {
+    this.#unsent = [];
+    if (this.#isDetached) return;
+    const fault = new HotberthError(
+      'UPSTREAM_FAILED',
+      'The app wrote past the end of its response. Check its Content-Length.',
+    );
+    this.#hangUp(fault);
+    this.abort(fault);
   }
-  return kept;
+
+  #finishFirst(): void {
+    const call = this.#calls[0];
+    if (!call?.isAnswered || !call.isSent) return;
+    this.#calls.shift();
+    call.release();
+    if (this.isBusy) return;
+    VirtualSocket.restartTimeout(this.#socket);
+    if (!this.#isSpent) this.#owner.idle(this);
+    else if (this.#mode === 'http') this.clientEnded();
+  }
+
+  /** The listener comes after the server's own, which by then has parsed the head and acted on it. */
+  #awaitUpgrade(): void {
+    const socket = this.#socket;
+    const wasPaused = socket.isPaused();
+    const parsed = (): void => {
+      socket.off('data', parsed);
+      this.#decideUpgrade(hasLeftHttp(socket));
+    };
+    this.#mode = 'offered';
+    socket.on('data', parsed);
+    if (wasPaused) socket.pause();
+  }
+
+  #decideUpgrade(isTaken: boolean): void {
+    if (this.#mode !== 'offered') return;
+    const call = this.#calls[0];
+    this.#mode = isTaken ? 'tunnel' : 'http';
+    if (isTaken) {
+      this.#spend();
+      this.#reader.becomeTunnel();
+      call?.serializer.becomeTunnel();
+      if (call?.isSent) this.clientEnded();
+    }
+    call?.view.inbound?.decideUpgrade(isTaken);
+  }
+
+  #endInput(): void {
+    const socket = this.#socket;
+    if (socket.destroyed || !this.#calls.every(({ isSent }) => isSent)) return;
+    this.#spend();
+    VirtualSocket.receiveEnd(socket);
+  }
+
+  /** The app writes no more. A response that lasts as long as the socket is whole, unless some of it was lost. */
+  #endOutput(isWhole: boolean): void {
+    this.#spend();
+    this.#reader.close();
+    const framing = this.#answering?.response?.framing;
+    if (isWhole && (framing === 'close' || framing === 'unclear' || framing === 'tunnel')) this.responseEnded();
+    if (this.#answering !== undefined) this.#failCalls(this.#hangUpReason());
+  }
+
+  #hangUp(fault: Error | null): void {
+    const { client } = this.#owner;
+    const wasDetached = this.#isDetached;
+    const isTunnel = this.#mode === 'tunnel';
+    this.#detach();
+    if (this.isBusy) this.#failCalls(fault ?? this.#hangUpReason());
+    if (wasDetached || client === null || client.isClosed) return;
+    // A server that is shutting down closes its idle sockets, but their clients will be served by its successor.
+    setImmediate(() => {
+      if (isTunnel || this.server.listening || !this.#wasListening) client.hangUp(this.#ordinal, fault);
+    });
+  }
+
+  #hangUpReason(): Error {
+    const { client } = this.#owner;
+    if (client?.hasEnded) return new HotberthError('CANCELLED', 'The client closed the connection.');
+    const code = client === null ? 'CONTENT_CUT' : 'APP_HUNG_UP';
+    return new HotberthError(code, 'The app closed the connection before it had answered in full.');
+  }
+
+  #failCalls(reason: Error): void {
+    this.#unsent = [];
+    for (const call of this.#calls.splice(0)) call.fail(reason);
+  }
+
+  #detach(): void {
+    this.#isDetached = true;
+    this.#spend();
+  }
+
+  #spend(): void {
+    if (!this.#isSpent) this.#owner.spent(this);
+    this.#isSpent = true;
+  }
 }

@@ -1,26 +1,30 @@
-import { type AddressInfo, isIPv6, Socket } from 'node:net';
+import { type AddressInfo, isIPv6, Socket, type SocketConstructorOpts } from 'node:net';
 import type { Request } from '../../core/request.ts';
+import { withoutContext } from '../context.ts';
 import type { ConnectionInfo } from '../http-request.ts';
+import { uncountConnection } from '../internals/server-state.ts';
+import { countWritesBy } from '../internals/socket-handle.ts';
+import { joinPieces, type Piece } from './join-pieces.ts';
 
 type Callback = (error?: Error | null) => void;
-type Piece = { chunk: string | Buffer; encoding: BufferEncoding };
-
-/** Small pieces of one write are joined up to this size, because each call into the parser has a fixed cost. */
-const MAX_JOINED_BYTES = 16 * 1024;
 
 /** The far end of a virtual socket. */
 export interface Wire {
-  /** The request in flight. */
-  readonly request: Request | null;
-  /** The app wrote `chunks`. It writes no more until `done` is called. */
-  wrote(chunks: readonly Buffer[], done: () => void): void;
-  /** The app has read what was pushed. */
+  readonly isBusy: boolean;
+  /** The request that the server has just parsed. */
+  takeRequest(): Request | null;
+  /** The app wrote `chunks`. It writes no more, and leaves them unchanged, until `done` is called. */
+  wrote(chunks: Buffer[], done: () => void): void;
+  /** The app has room for more of what the client sends. */
   wantsMore(): void;
   ended(): void;
-  destroyed(): void;
+  destroyed(isReset: boolean): void;
 }
 
-/** Stands in for a client's socket inside an app: the same class, the same addresses, and no file descriptor. */
+/**
+ * Stands in for a client's socket inside an app: the same class, the same addresses, and no file descriptor. Its own
+ * operations are static, since apps put properties of any name on sockets.
+ */
 export class VirtualSocket extends Socket {
   override remoteAddress: string;
   override readonly remotePort: number;
@@ -28,48 +32,99 @@ export class VirtualSocket extends Socket {
   override readonly localAddress: string;
   override readonly localPort: number;
   override readonly localFamily: string;
-  override readonly pending = false;
-  encrypted: true | undefined;
+  declare timeout?: number;
   readonly #wire: Wire;
   #idleTimer: NodeJS.Timeout | null = null;
+  /** What waits for the next tick, because the app was not ready for it. */
+  #inbox: Buffer[] | null = null;
+  #isDelivering = false;
+  #isReset = false;
+  #bytesRead = 0;
+  #bytesWritten = 0;
 
-  constructor(info: ConnectionInfo, wire: Wire) {
-    super({ allowHalfOpen: true });
+  static {
+    countWritesBy(VirtualSocket, (socket) => socket.#bytesWritten);
+    Object.defineProperties(VirtualSocket.prototype, {
+      bytesRead: {
+        get(this: VirtualSocket): number {
+          return this.#bytesRead;
+        },
+      },
+      bufferSize: {
+        get(this: VirtualSocket): number {
+          return this.writableLength;
+        },
+      },
+      pending: {
+        get(this: VirtualSocket): boolean {
+          return this.destroyed;
+        },
+      },
+    });
+  }
+
+  constructor(info: ConnectionInfo, wire: Wire, highWaterMark: number | undefined) {
+    super({ allowHalfOpen: true, highWaterMark } as SocketConstructorOpts);
     this.remoteAddress = info.remoteAddress;
     this.remotePort = info.remotePort;
-    this.remoteFamily = isIPv6(info.remoteAddress) ? 'IPv6' : 'IPv4';
+    this.remoteFamily = familyOf(info.remoteAddress);
     this.localAddress = info.localAddress;
     this.localPort = info.localPort;
-    this.localFamily = this.remoteFamily;
-    this.encrypted = info.encrypted || undefined;
+    this.localFamily = familyOf(info.localAddress);
     this.#wire = wire;
   }
 
   /** One connection from a proxy carries the requests of many clients. */
-  static standFor(socket: VirtualSocket, { remoteAddress, encrypted }: ConnectionInfo): void {
-    socket.encrypted = encrypted || undefined;
+  static standFor(socket: VirtualSocket, { remoteAddress }: ConnectionInfo): void {
     if (socket.remoteAddress === remoteAddress) return;
     socket.remoteAddress = remoteAddress;
-    socket.remoteFamily = isIPv6(remoteAddress) ? 'IPv6' : 'IPv4';
+    socket.remoteFamily = familyOf(remoteAddress);
   }
 
-  /** Static, since apps put properties of their own on sockets. */
-  static requestOn(socket: object): Request | null {
-    return #wire in socket ? socket.#wire.request : null;
+  static takeRequest(socket: object): Request | null {
+    return #wire in socket ? socket.#wire.takeRequest() : null;
   }
 
-  /** Hands the app bytes from the client. False asks for a pause until `wantsMore`. */
-  receive(chunk: Uint8Array): boolean {
-    this.#idleTimer?.refresh();
-    try {
-      return this.push(chunk);
-    } catch (error) {
-      // The app's listener threw. On a real socket that is an uncaught exception, so it is one here.
-      process.nextTick(() => {
-        throw error;
-      });
+  /**
+   * Hands the app bytes from the client, which need be valid only during the call. `isForParser` says that the server's
+   * parser reads them, which keeps none. False asks for a pause until `wantsMore`.
+   */
+  static receive(socket: VirtualSocket, bytes: Uint8Array, isForParser: boolean): boolean {
+    socket.#bytesRead += bytes.length;
+    socket.#idleTimer?.refresh();
+    // The parser must never be entered from one of its own callbacks.
+    const isWaiting = socket.#inbox === null && !socket.#isDelivering && socket.readableLength === 0;
+    if (isForParser && isWaiting && socket.readableFlowing === true && socket.listenerCount('data') === 1) {
+      socket.#deliver(bytes);
       return true;
     }
+    if (socket.#inbox === null) withoutContext(() => process.nextTick(() => socket.#emptyInbox()));
+    socket.#inbox ??= [];
+    socket.#inbox.push(Buffer.from(bytes));
+    return false;
+  }
+
+  /** The client has ended its side. */
+  static receiveEnd(socket: VirtualSocket): void {
+    socket.#emptyInbox();
+    socket.push(null);
+    // As for a real socket, "end" comes even if nobody is reading.
+    socket.read(0);
+  }
+
+  /**
+   * Starts the socket's timeout anew, or stops it if no request is in flight. Between requests it would be the server's
+   * `keepAliveTimeout`, and how long a client's connection stays open is the host's to say.
+   */
+  static restartTimeout(socket: VirtualSocket): void {
+    if (socket.#idleTimer !== null) clearTimeout(socket.#idleTimer);
+    const { timeout = 0 } = socket;
+    socket.#idleTimer = timeout > 0 && socket.#wire.isBusy ? socket.#startTimer(timeout) : null;
+  }
+
+  /** The client has taken some of what the app wrote. */
+  static madeProgress(socket: VirtualSocket): void {
+    socket.#idleTimer?.refresh();
   }
 
   override address(): AddressInfo {
@@ -77,12 +132,18 @@ export class VirtualSocket extends Socket {
   }
 
   override setTimeout(timeout: number, callback?: () => void): this {
-    if (this.#idleTimer !== null) clearTimeout(this.#idleTimer);
-    // Between requests this is only the server's keep-alive limit. The pool sees to that, without a timer each.
-    this.#idleTimer =
-      timeout > 0 && this.#wire.request !== null ? setTimeout(() => this.emit('timeout'), timeout).unref() : null;
+    if (this.destroyed) return this;
+    // The inherited method throws what Node throws for these.
+    if (!(timeout >= 0 && timeout < Infinity) || typeof timeout !== 'number') super.setTimeout(timeout);
+    this.timeout = timeout;
+    VirtualSocket.restartTimeout(this);
     if (callback !== undefined) this[timeout > 0 ? 'once' : 'off']('timeout', callback);
     return this;
+  }
+
+  override resetAndDestroy(): this {
+    this.#isReset = true;
+    return this.destroy();
   }
 
   override ref(): this {
@@ -93,8 +154,18 @@ export class VirtualSocket extends Socket {
     return this;
   }
 
+  override read(size?: number): unknown {
+    const wasDelivering = this.#isDelivering;
+    this.#isDelivering = true;
+    try {
+      return super.read(size);
+    } finally {
+      this.#isDelivering = wasDelivering;
+    }
+  }
+
   override _read(): void {
-    this.#wire.wantsMore();
+    if (this.#inbox === null) this.#wire.wantsMore();
   }
 
   override _write(chunk: string | Buffer, encoding: BufferEncoding, done: Callback): void {
@@ -102,29 +173,59 @@ export class VirtualSocket extends Socket {
   }
 
   override _writev(pieces: Piece[], done: Callback): void {
+    const chunks = joinPieces(pieces);
+    for (const chunk of chunks) this.#bytesWritten += chunk.length;
     this.#idleTimer?.refresh();
-    const chunks: Buffer[] = [];
-    let bytes = 0;
-    for (const { chunk, encoding } of pieces) {
-      if (chunk.length === 0) continue;
-      chunks.push(typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk);
-      bytes += chunk.length;
-    }
-    this.#wire.wrote(chunks.length > 1 && bytes <= MAX_JOINED_BYTES ? [Buffer.concat(chunks)] : chunks, done);
+    this.#wire.wrote(chunks, done);
   }
 
   override _final(done: Callback): void {
     this.#wire.ended();
-    // A client would end its side too. Without that the socket never closes, and the server keeps it.
-    this.push(null);
     done();
   }
 
   override _destroy(error: Error | null, done: Callback): void {
-    this.setTimeout(0);
-    this.#wire.destroyed();
+    if (this.#idleTimer !== null) clearTimeout(this.#idleTimer);
+    this.#idleTimer = null;
+    this.#wire.destroyed(this.#isReset);
     // Not the inherited way, which for a socket without a handle leaves out `hadError`.
     done(error);
     process.nextTick(() => this.emit('close', Boolean(error)));
+    uncountConnection(this);
   }
+
+  #startTimer(timeout: number): NodeJS.Timeout {
+    return setTimeout(() => this.emit('timeout'), Math.min(timeout, 2 ** 31 - 1)).unref();
+  }
+
+  #deliver(bytes: Uint8Array): void {
+    this.#isDelivering = true;
+    try {
+      this.emit('data', bytes);
+    } catch (error) {
+      // The app's listener threw. On a real socket that is an uncaught exception, so it is one here.
+      process.nextTick(() => {
+        throw error;
+      });
+    } finally {
+      this.#isDelivering = false;
+    }
+  }
+
+  #emptyInbox(): void {
+    const inbox = this.#inbox;
+    if (inbox === null) return;
+    let hasRoom = true;
+    try {
+      // What arrives during a push joins the end of this very list.
+      for (const bytes of inbox) hasRoom = !this.destroyed && this.push(bytes);
+    } finally {
+      this.#inbox = null;
+    }
+    if (hasRoom) this.#wire.wantsMore();
+  }
+}
+
+function familyOf(address: string): string {
+  return isIPv6(address) ? 'IPv6' : 'IPv4';
 }

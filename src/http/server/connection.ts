@@ -1,25 +1,24 @@
 import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import { HotberthError } from '../../core/errors.ts';
 import type { ConnectionInfo } from '../http-request.ts';
-import type { HttpLimits } from './limits.ts';
-
-/** How long a refused upload is still read and thrown away: closing on unread data would reset the refusal too. */
-const LINGER = 2000;
+import { ClientConnection } from '../relay/client-connection.ts';
+import { type TlsFacts, tlsFactsOf } from '../relay/tls-facts.ts';
+import type { ServerContext } from './server-context.ts';
 
 export interface InFlight {
   /** The connection is gone. */
   abort(reason: Error): void;
-  /** The connection will end after this response. */
-  windDown(): void;
-  /** The client has sent nothing for as long as a body may stall. */
-  silent(): void;
+  /** Tells the server's owner that the host has cut this request short. */
+  reportCut(reason: Error): void;
 }
 
 let lastId = 0;
 
 /** A client's connection and the requests in flight on it. */
-export class Connection {
+export abstract class Connection<E extends InFlight = InFlight> extends ClientConnection {
   readonly info: ConnectionInfo;
+  readonly context: ServerContext;
   /** The last `Host` seen and the name in it: a client sends the same one every time. */
   hostHeader: string | undefined;
   hostName = '';
@@ -29,12 +28,13 @@ export class Connection {
   refusal: Error | null = null;
 
   protected readonly socket: Socket;
-  readonly #inFlight: InFlight[] = [];
+  protected readonly inFlight: E[] = [];
   #state: 'open' | 'last' | 'closing' = 'open';
-  readonly #progress = { read: 0, silence: 0, unsent: '', stall: 0 };
 
-  constructor(socket: Socket) {
+  constructor(socket: Socket, context: ServerContext) {
+    super();
     this.socket = socket;
+    this.context = context;
     // Read now: a socket that has closed no longer knows its addresses.
     this.info = {
       id: ++lastId,
@@ -44,28 +44,23 @@ export class Connection {
       localPort: socket.localPort ?? 0,
       encrypted: 'encrypted' in socket,
     };
-    socket.once('close', () => {
-      if (this.#inFlight.length === 0) return;
-      const reason = new HotberthError('CANCELLED', 'The client closed the connection.');
-      for (const exchange of this.#inFlight.splice(0)) exchange.abort(reason);
-    });
+  }
+
+  get tls(): TlsFacts | null {
+    return this.info.encrypted ? tlsFactsOf(this.socket as TLSSocket) : null;
   }
 
   /** Whether the response now being written is the last one that this connection will carry. */
   get isOnLastResponse(): boolean {
-    return this.#state !== 'open' && this.#inFlight.length <= 1;
+    return this.#state !== 'open' && this.inFlight.length <= 1;
   }
 
-  get inFlight(): number {
-    return this.#inFlight.length;
+  add(exchange: E): void {
+    this.inFlight.push(exchange);
   }
 
-  add(exchange: InFlight): void {
-    this.#inFlight.push(exchange);
-  }
-
-  remove(exchange: InFlight): void {
-    const inFlight = this.#inFlight;
+  remove(exchange: E): void {
+    const { inFlight } = this;
     if (inFlight[inFlight.length - 1] === exchange) inFlight.pop();
     else if (inFlight.includes(exchange)) inFlight.splice(inFlight.indexOf(exchange), 1);
     if (this.#state === 'closing') this.close();
@@ -74,47 +69,38 @@ export class Connection {
   /** Tells the client, with the response in flight or the next, to send no more. */
   windDown(): void {
     if (this.#state === 'open') this.#state = 'last';
-    this.#inFlight.at(-1)?.windDown();
   }
 
   /** Ends the connection once nothing is in flight and all is written. */
   close(): void {
     this.windDown();
     this.#state = 'closing';
-    if (this.#inFlight.length === 0) this.end();
+    if (this.inFlight.length === 0) this.end();
   }
 
-  /** Like `close`, for a client that may still be sending. */
-  closeLingering(): void {
-    const { socket } = this;
-    socket.destroySoon = (): void => {
-      if (socket.writableEnded) return;
-      socket.end();
-      setTimeout(() => socket.destroy(), LINGER).unref();
-    };
-    this.close();
-  }
-
-  destroy(): void {
+  /** Ends it now. */
+  cut(reason: Error): void {
+    if (this.socket.destroyed) return;
+    for (const exchange of this.inFlight) exchange.reportCut(reason);
     this.socket.destroy();
   }
 
-  /** Called every `interval`. A timer for each request would cost more than the requests that it is there for. */
-  checkProgress(interval: number, { bodyTimeout, sendTimeout }: HttpLimits): void {
-    const { socket } = this;
-    const progress = this.#progress;
-    if (this.#inFlight.length === 0 && socket.writableLength === 0) return;
-    // One large write makes progress only in the handle's own count.
-    const queued = (socket as { _handle?: { writeQueueSize?: number } })._handle?.writeQueueSize;
-    const unsent = `${(socket.bytesWritten ?? 0) - socket.writableLength} ${queued}`;
-    progress.silence = socket.bytesRead === progress.read && !socket.isPaused() ? progress.silence + interval : 0;
-    progress.stall = socket.writableLength > 0 && unsent === progress.unsent ? progress.stall + interval : 0;
-    Object.assign(progress, { read: socket.bytesRead, unsent });
-    if (progress.stall >= sendTimeout) this.destroy();
-    else if (progress.silence >= bodyTimeout) this.#inFlight.at(-1)?.silent();
+  /** For a cut that belongs to no request. */
+  reportCut(reason: Error): void {
+    this.context.onCut?.({ reason, client: this.info.remoteAddress, request: null });
   }
 
-  protected end(): void {
-    this.socket.destroySoon();
+  /** Its socket has closed. */
+  closed(): void {
+    if (this.inFlight.length > 0) {
+      const reason = new HotberthError('CANCELLED', 'The client closed the connection.');
+      for (const exchange of this.inFlight.splice(0)) exchange.abort(reason);
+    }
+    this.announceClose();
   }
+
+  /** Called every `interval`. A timer for each request would cost more than the requests that it is there for. */
+  abstract checkTimeouts(interval: number): void;
+
+  protected abstract end(): void;
 }

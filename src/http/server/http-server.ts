@@ -1,21 +1,22 @@
 import { once } from 'node:events';
-import type { Server as NodeHttpServer } from 'node:http';
-import type { AddressInfo, Server, Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import type { TLSSocket, Server as TlsServer } from 'node:tls';
 import type { CurrentContainer } from '../../core/container/container.ts';
 import { codeOf, HotberthError } from '../../core/errors.ts';
 import { AbstractServerProvider } from '../../core/provider.ts';
 import { reportFault } from '../../core/report.ts';
 import type { FilterSource } from '../filters/http-filters.ts';
+import { ParserPool } from '../internals/llhttp.ts';
+import { checkInternals } from '../internals/self-check.ts';
 import { Certificates, type KeyPair } from './certificates.ts';
-import { Connection } from './connection.ts';
-import { createHttp1Server } from './http1/protocol.ts';
+import type { Connection } from './connection.ts';
+import { Http1Connection } from './http1/connection.ts';
+import { settleHttp1Shapes } from './http1/shapes.ts';
 import { Http2Connection } from './http2/session.ts';
 import { checkIntervalOf, type HttpLimits, limitsOf } from './limits.ts';
 import { TrustedProxies } from './proxies.ts';
 import type { Served } from './served.ts';
-import type { ServerContext } from './server-exchange.ts';
+import type { Cut, ServerContext } from './server-context.ts';
 
 export interface HttpServerOptions extends Partial<HttpLimits> {
   /** 0, the default, picks a free one. */
@@ -32,6 +33,8 @@ export interface HttpServerOptions extends Partial<HttpLimits> {
   filters?: FilterSource;
   /** Hears how each request ended, as an access log needs to. It must not throw. */
   onServed?: ((served: Served) => void) | undefined;
+  /** Hears why the server has cut a response or a connection short. It must not throw. */
+  onCut?: ((cut: Cut) => void) | undefined;
 }
 
 /** The kernel caps this at its own limit; Node's default of 511 drops connections in a burst. */
@@ -43,11 +46,9 @@ const MAX_REFUSED_CONNECTIONS = 1000;
 /** Serves HTTP on one port. Each request starts on the container that is active when it arrives, whenever its connection opened. */
 export class HttpServer extends AbstractServerProvider {
   readonly #context: ServerContext;
-  readonly #http1: NodeHttpServer;
-  /** What listens: the HTTP/1 server itself, or a TLS server in front of both versions. */
   readonly #listener: Server;
   readonly #fd: number | undefined;
-  readonly #connections = new Map<Duplex, Connection>();
+  readonly #connections = new Set<Connection>();
   /** Under TLS: also those that are still shaking hands. */
   readonly #sockets = new Set<Socket>();
   #certificates: Certificates | null;
@@ -59,8 +60,10 @@ export class HttpServer extends AbstractServerProvider {
 
   constructor(container: CurrentContainer, options: HttpServerOptions) {
     super(container);
-    const { port = 0, host = '127.0.0.1', fd, certificates, trustedProxies, filters = null, onServed = null } = options;
+    const { port = 0, host = '127.0.0.1', fd, certificates, trustedProxies } = options;
+    const { filters = null, onServed = null, onCut = null } = options;
     const limits = limitsOf(options);
+    checkInternals();
     this.#host = host;
     this.#port = port;
     this.#fd = fd;
@@ -69,12 +72,19 @@ export class HttpServer extends AbstractServerProvider {
       limits,
       filters,
       onServed,
+      onCut,
+      parsers: new ParserPool('REQUEST', limits.maxHeaderSize),
       proxies: trustedProxies ? new TrustedProxies(trustedProxies) : null,
     };
     this.#certificates = certificates ? new Certificates(certificates) : null;
-    this.#http1 = createHttp1Server(this.#context, (socket) => this.#connections.get(socket));
-    this.#http1.on('connection', (socket: Socket) => this.#track(socket, new Connection(socket)));
-    this.#listener = this.#certificates === null ? this.#http1 : this.#createTlsServer(this.#certificates.fallback);
+    settleHttp1Shapes(this.#context);
+    this.#listener =
+      this.#certificates === null
+        ? createServer({ noDelay: true }, (socket) => this.#track(socket, new Http1Connection(socket, this.#context)))
+        : this.#createTlsServer(this.#certificates.fallback);
+    this.#listener.on('drop', (peer) =>
+      onCut?.({ reason: this.#overloaded(), client: peer?.remoteAddress ?? '', request: null }),
+    );
     this.#listener.maxConnections = limits.maxConnections + MAX_REFUSED_CONNECTIONS;
   }
 
@@ -105,12 +115,9 @@ export class HttpServer extends AbstractServerProvider {
     this.#port = port;
     if (this.#fd !== undefined) this.#host = address;
     this.#listener.on('error', (error) => reportFault('The server could not accept a connection.', error));
-    // That is when node:http begins to enforce its headers timeout.
-    if (this.#listener !== this.#http1) this.#http1.emit('listening');
-    const { limits } = this.#context;
-    const interval = checkIntervalOf(limits);
+    const interval = checkIntervalOf(this.#context.limits);
     this.#checking = setInterval(() => {
-      for (const connection of this.#connections.values()) connection.checkProgress(interval, limits);
+      for (const connection of this.#connections) connection.checkTimeouts(interval);
     }, interval).unref();
   }
 
@@ -129,10 +136,10 @@ export class HttpServer extends AbstractServerProvider {
     this.#emptied ??= new Promise((resolve) => {
       this.#listener.close(() => {
         clearInterval(this.#checking);
-        if (this.#listener !== this.#http1) this.#http1.close();
+        this.#context.parsers.clear();
         resolve();
       });
-      for (const connection of this.#connections.values()) connection.windDown();
+      for (const connection of this.#connections) connection.windDown();
     });
     return this.#emptied;
   }
@@ -142,7 +149,7 @@ export class HttpServer extends AbstractServerProvider {
     const emptied = this.windDown();
     this.#refusal ??= new HotberthError('HOST_STOPPING', 'The server is closing.');
     const peers = new Set<string>();
-    for (const connection of this.#connections.values()) {
+    for (const connection of this.#connections) {
       connection.refusal = this.#refusal;
       connection.close();
       peers.add(peerOf(connection.info));
@@ -154,7 +161,8 @@ export class HttpServer extends AbstractServerProvider {
   /** Like `close`, but cuts the requests in flight. */
   abort(): Promise<void> {
     const closed = this.close();
-    for (const connection of this.#connections.values()) connection.destroy();
+    const reason = new HotberthError('HOST_STOPPING', 'The server was closed before the response had ended.');
+    for (const connection of this.#connections) connection.cut(reason);
     return closed;
   }
 
@@ -175,24 +183,26 @@ export class HttpServer extends AbstractServerProvider {
     );
     server.on('tlsClientError', (_, socket) => socket.destroy());
     return server.on('secureConnection', (socket: TLSSocket) => {
-      if (socket.alpnProtocol === 'h2') this.#track(socket, new Http2Connection(socket, this.#context));
-      else this.#http1.emit('connection', socket);
+      const Protocol = socket.alpnProtocol === 'h2' ? Http2Connection : Http1Connection;
+      this.#track(socket, new Protocol(socket, this.#context));
     });
   }
 
   #track(socket: Socket, connection: Connection): void {
-    const { maxConnections } = this.#context.limits;
-    if (this.#connections.size >= maxConnections) {
-      connection.refusal = new HotberthError(
-        'OVERLOADED',
-        `The server has its limit of ${maxConnections} connections.`,
-      );
-    }
+    if (this.#connections.size >= this.#context.limits.maxConnections) connection.refusal = this.#overloaded();
     // HTTP/2 would wind down before it has heard a request to refuse.
     if (this.#emptied !== null || (connection.refusal !== null && !(connection instanceof Http2Connection)))
       connection.windDown();
-    this.#connections.set(socket, connection);
-    socket.once('close', () => this.#connections.delete(socket));
+    this.#connections.add(connection);
+    socket.on('close', () => {
+      this.#connections.delete(connection);
+      connection.closed();
+    });
+  }
+
+  #overloaded(): Error {
+    const { maxConnections } = this.#context.limits;
+    return new HotberthError('OVERLOADED', `The server has its limit of ${maxConnections} connections.`);
   }
 }
 

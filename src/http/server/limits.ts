@@ -1,3 +1,5 @@
+import { HotberthError } from '../../core/errors.ts';
+
 /** Sizes are in bytes and times in milliseconds. */
 export interface HttpLimits {
   /** Of a request's head, then 431. */
@@ -34,6 +36,10 @@ export function limitsOf(options: Partial<HttpLimits>): HttpLimits {
 }
 
 /** How often timeouts are checked: often enough that none runs over by more than a quarter. */
-export function checkIntervalOf({ headersTimeout, bodyTimeout, sendTimeout }: HttpLimits): number {
-  return Math.max(10, Math.ceil(Math.min(headersTimeout, bodyTimeout, sendTimeout, 20_000) / 4));
+export function checkIntervalOf({ headersTimeout, sendTimeout, idleTimeout }: HttpLimits): number {
+  return Math.max(10, Math.ceil(Math.min(headersTimeout, sendTimeout, idleTimeout || Infinity, 20_000) / 4));
+}
+
+export function sendStalled(sendTimeout: number): HotberthError {
+  return new HotberthError('CLIENT_STALLED', `The client took nothing of its response for ${sendTimeout} ms.`);
 }

@@ -55,9 +55,9 @@ export class TrustedProxies {
   }
 }
 
-/** Takes out what a stranger claims about itself, since the app might believe it. Says whether there was any. */
-export function dropForwarded(headers: HeaderFields): boolean {
-  return FORWARDED.filter((name) => headers.remove(name) !== null).length > 0;
+/** Takes out what a stranger claims about itself, since the app might believe it. */
+export function dropForwarded(headers: HeaderFields): void {
+  for (const name of FORWARDED) headers.remove(name);
 }
 
 function familyOf(address: string): 'ipv4' | 'ipv6' {

@@ -2,7 +2,7 @@ import { HotberthError } from '../../core/errors.ts';
 import { resolveDotSegments, Uri } from '../../core/uri.ts';
 import type { Connection } from './connection.ts';
 
-const HOST = /^(\[[0-9a-f:.]+\]|[\w.~%!$&'()*+,;=-]*)(?::\d*)?$/i;
+const HOST = /^(\[[0-9a-f:.]+\]|[\w.~%!$&'()*+,;=-]*)(:\d*)?$/i;
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)(.*)$/is;
 
 export interface RequestTarget {
@@ -44,8 +44,10 @@ function fromPath(sent: string, host: string, { info }: Connection, isSecure: bo
 
 function hostNameOf(header: string, connection: Connection): string {
   if (header !== connection.hostHeader) {
-    const name = HOST.exec(header)?.[1];
-    if (name === undefined || (header !== '' && !URL.canParse(`http://${header}`)))
+    const [, name, port = ''] = HOST.exec(header) ?? [];
+    // With one more label, since a URL takes a name that ends in a number, such as "web.1", for a bad IPv4 address.
+    const authority = name?.startsWith('[') ? header : `${name}.x${port}`;
+    if (name === undefined || (name === '' && header !== '') || !URL.canParse(`http://${authority}`))
       throw new HotberthError('BAD_URI', 'The Host header is not a host name with an optional port.');
     connection.hostHeader = header;
     // "example.com." is the same host, and must not slip past the bindings of "example.com".

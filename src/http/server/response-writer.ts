@@ -4,6 +4,7 @@ import type { HeaderFields } from '../../core/header-fields.ts';
 import type { Response } from '../../core/response.ts';
 import { http } from '../builtin.ts';
 import { type HttpResponseView, mayHaveContent } from '../http-response.ts';
+import { RelayedResponse } from '../relay/relayed-response.ts';
 import { declaredLength, wrongLength } from './content-length.ts';
 
 /** A writer that ignores its completions is cut off when this much waits for the client. */
@@ -20,31 +21,37 @@ export interface ResponseWire {
   readonly backlog: number;
   /** Node reports success for what a dying connection threw away. The close that follows fails it instead. */
   readonly isBroken: boolean;
+  /** Whether all that it was given has left. If not, `onceSent` tells when. */
+  readonly isSent: boolean;
+  /** An upgrade has been taken, so what follows the head is not HTTP. */
+  readonly isTunnel: boolean;
+  /** Whether it can send `response` in the bytes that an app wrote. */
+  canRelay(response: HttpResponseView): boolean;
   sendInterim(status: number, headers: readonly string[]): void;
   /** `length` is that of content which is whole and declares none. After a throw, it can take another head. */
   writeHead(response: HttpResponseView, length: number | null, isLast: boolean): void;
-  flushHead(): void;
-  write(chunk: Uint8Array, sent: (error?: Error | null) => void): void;
+  /** In its place, for content that is to be sent as it comes. */
+  writeRawHead(response: HttpResponseView, isLast: boolean): void;
+  write(chunk: Uint8Array, sent?: (error?: Error | null) => void): void;
   /** Throws, having sent nothing, for a trailer that cannot be carried. */
   end(chunk: Uint8Array, trailers: HeaderFields | null): void;
-  /** Whether all that `end` was given has left. If not, `onceSent` tells when. */
-  readonly isSent: boolean;
   onceSent(listener: () => void): void;
-  /** Shows the client that the content is incomplete. */
-  cut(hasLength: boolean): void;
+  /** Shows the client that the response is incomplete, or that none will come. */
+  cut(): void;
 }
 
 export interface WriterOwner {
   readonly isOnLastResponse: boolean;
-  /** The response is written, or never will be. */
   responseEnded(): void;
+  /** Some of the response has left, and the rest never will. */
+  responseCut(error: Error): void;
   /** The response cannot be sent as it is, and nothing of it has left. */
   responseFailed(error: Error): void;
 }
 
 /**
  * Writes one response. The first chunk is held to the end of the tick: if the content is closed by then, the response
- * leaves in one packet with a Content-Length.
+ * leaves in one packet with a Content-Length. What an app's own server has framed is passed on as it comes.
  */
 export class ResponseWriter implements ContentChannel {
   readonly #wire: ResponseWire;
@@ -58,6 +65,7 @@ export class ResponseWriter implements ContentChannel {
   #unsettled: Completion[] | null = null;
   /** What a declared Content-Length still promises; null if there is none. */
   #owedBytes: number | null = null;
+  #isRaw = false;
 
   constructor(wire: ResponseWire, response: Response, owner: WriterOwner) {
     this.#wire = wire;
@@ -74,7 +82,12 @@ export class ResponseWriter implements ContentChannel {
     return this.#state === 'dropped' ? this.#failure === null : !this.#hasContent;
   }
 
+  get isRelay(): boolean {
+    return this.#wire.canRelay(this.#response);
+  }
+
   write(chunk: Uint8Array, completion?: Completion): void {
+    if (this.#state === 'fresh') this.#beginIfRaw();
     if (this.#state === 'fresh') {
       this.#state = 'holding';
       this.#held = chunk;
@@ -87,6 +100,7 @@ export class ResponseWriter implements ContentChannel {
   }
 
   close(completion?: Completion): void {
+    if (this.#state === 'fresh') this.#beginIfRaw();
     const state = this.#state;
     if (state === 'fresh' || state === 'holding') this.#sendWhole(completion);
     else if (state === 'streaming') this.#end(NOTHING, completion);
@@ -120,12 +134,23 @@ export class ResponseWriter implements ContentChannel {
     writer.#held = NOTHING;
     writer.#heldCompletion = null;
     writer.#state = 'streaming';
-    if (chunk.length === 0 || !writer.#hasContent) writer.#wire.flushHead();
     writer.#stream(chunk, completion);
   }
 
   get #hasContent(): boolean {
-    return mayHaveContent(this.#wire.method, this.#response.status);
+    return this.#isRaw || this.#wire.isTunnel || mayHaveContent(this.#wire.method, this.#response.status);
+  }
+
+  #beginIfRaw(): void {
+    const response = this.#response;
+    if (!isVerbatim(response) && !(this.#wire.isTunnel && response.error === null)) return;
+    try {
+      this.#wire.writeRawHead(response, this.#owner.isOnLastResponse);
+      this.#isRaw = true;
+      this.#state = 'streaming';
+    } catch (error) {
+      this.#refuse(toError(error));
+    }
   }
 
   #sendWhole(completion: Completion): void {
@@ -170,14 +195,20 @@ export class ResponseWriter implements ContentChannel {
   }
 
   #stream(chunk: Uint8Array, completion: Completion): void {
+    const wire = this.#wire;
     if (this.#state !== 'streaming') settle(completion, this.#failure);
-    // Not at once: a producer that is never made to wait would keep the event loop to itself.
-    else if (chunk.length === 0 || !this.#hasContent) setImmediate(this.#expect(completion));
+    else if (wire.backlog > MAX_UNSENT_BYTES) {
+      this.#expect(completion);
+      this.#cut(new HotberthError('LIMIT_EXCEEDED', 'Over 64 MiB wait for the client. Wait for write completions.'));
+    } else if (isVerbatim(this.#response)) {
+      wire.write(chunk);
+      // A relay writes in a loop, so it can go on at once. Any other producer might recurse without end.
+      if (wire.isSent && !this.#unsettled?.length) completion?.completed();
+      else wire.onceSent(this.#expect(completion));
+    } else if (chunk.length === 0 || !this.#hasContent) setImmediate(this.#expect(completion));
     else {
       const sent = this.#expect(completion);
-      if (this.#wire.backlog > MAX_UNSENT_BYTES) {
-        this.#cut(new HotberthError('LIMIT_EXCEEDED', 'Over 64 MiB wait for the client. Wait for write completions.'));
-      } else if (this.#isWithinLength(chunk, false)) this.#wire.write(chunk, sent);
+      if (this.#isWithinLength(chunk, false)) wire.write(chunk, sent);
       else this.#cut(wrongLength());
     }
   }
@@ -234,9 +265,13 @@ export class ResponseWriter implements ContentChannel {
 
   #cut(error: Error): void {
     this.drop(error);
-    this.#wire.cut(this.#owedBytes !== null);
-    this.#owner.responseEnded();
+    this.#wire.cut();
+    this.#owner.responseCut(error);
   }
+}
+
+function isVerbatim(response: HttpResponseView): boolean {
+  return response instanceof RelayedResponse && response.isVerbatim;
 }
 
 function settle(completion: Completion, failure: Error | null): void {

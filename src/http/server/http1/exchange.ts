@@ -1,96 +1,107 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type ContentChannel, NullContent } from '../../../core/content/channel.ts';
-import { HotberthError } from '../../../core/errors.ts';
-import { HeaderFields } from '../../../core/header-fields.ts';
+import type { ContentChannel } from '../../../core/content/channel.ts';
 import type { Response } from '../../../core/response.ts';
-import type { Lender, NodeExchange } from '../../node/lending.ts';
-import type { Connection } from '../connection.ts';
-import { type Arrival, type ServerContext, ServerExchange } from '../server-exchange.ts';
-import { Http1Wire } from './wire.ts';
+import { namesToken } from '../../head.ts';
+import type { RequestHeadText } from '../../relay/head-text.ts';
+import { CHUNKED } from '../../relay/message-reader.ts';
+import { RelayedResponse } from '../../relay/relayed-response.ts';
+import type { RequestPump } from '../request-pump.ts';
+import { ServerExchange } from '../server-exchange.ts';
+import type { Http1Connection } from './connection.ts';
+import type { Http1Wire } from './wire.ts';
 
-/** An HTTP/1 request, whose `node:http` objects a handler may borrow. */
-export class Http1Exchange extends ServerExchange implements Lender {
-  readonly #incoming: IncomingMessage;
-  readonly #outgoing: ServerResponse;
-  #loan: 'unavailable' | 'offered' | 'lent' = 'unavailable';
+const NOTHING = new Uint8Array(0);
 
-  constructor(incoming: IncomingMessage, outgoing: ServerResponse, connection: Connection) {
-    super(new Http1Wire(outgoing), connection);
-    this.#incoming = incoming;
-    this.#outgoing = outgoing;
+/** Java's client and `curl --http2` offer this with ordinary requests. An app that took it would get round routing. */
+const HTTP2 = /^h2c?\b/i;
+
+/**
+ * An HTTP/1 request. If it offers an upgrade, nothing more is read from the client until that is decided. Once it is
+ * taken, the request's content is whatever the client sends, and the response's content is whatever it gets.
+ */
+export class Http1Exchange extends ServerExchange {
+  readonly wire: Http1Wire;
+  readonly #connection: Http1Connection;
+  readonly #head: RequestHeadText;
+  #pump: RequestPump | null = null;
+  #upgrade: 'none' | 'offered' | 'taken' = 'none';
+
+  constructor(connection: Http1Connection, wire: Http1Wire, head: RequestHeadText, ordinal: number) {
+    super(wire, connection, ordinal, head);
+    this.wire = wire;
+    this.#connection = connection;
+    this.#head = head;
   }
 
-  begin(context: ServerContext, expectsContinue: boolean): void {
-    if (this.isSupplanted) return;
-    const arrival = this.arrival(expectsContinue, false);
-    // A body of unknown length must pass through the pump to be counted.
-    if ((arrival.body === null || arrival.length > 0) && !arrival.headers.has('expect')) this.#loan = 'offered';
-    const channel = this.connect(arrival, context);
-    if (this.#loan === 'offered') this.#loan = 'unavailable';
-    if (channel !== null) this.feed(channel, arrival, context.limits);
+  override get offersUpgrade(): boolean {
+    return this.#upgrade === 'offered';
   }
 
-  lend(): NodeExchange | null {
-    const { request } = this;
-    // A timeout would answer behind the borrower's back.
-    if (this.#loan !== 'offered' || !this.isDirect || request === null || request.timeout !== null) return null;
-    const incoming = this.#incoming;
-    this.#loan = 'lent';
-    this.isReading = false;
-    incoming.url = request.target;
-    if (this.connection.isTrusted && request.connection !== null) {
-      // The socket is a proxy's, and stands for this client until its next request.
-      const { remoteAddress, encrypted } = request.connection;
-      const claim = (value: unknown): PropertyDescriptor => ({ value, configurable: true, writable: true });
-      Object.defineProperties(incoming.socket, {
-        remoteAddress: claim(remoteAddress),
-        encrypted: claim(encrypted || undefined),
-      });
+  get isTunnel(): boolean {
+    return this.#upgrade === 'taken';
+  }
+
+  begin(): void {
+    const { method, target, headers, length, hasUpgrade } = this.#head;
+    const { httpVersion } = this.wire;
+    if (hasUpgrade && !HTTP2.test(headers.getFirst('upgrade') ?? '')) this.#upgrade = 'offered';
+    // A handler that knows nothing of upgrades would wait for the end of the body before it answered.
+    const isUpgrade = this.offersUpgrade && length === 0;
+    const expectsContinue = httpVersion === '1.1' && namesToken(headers.toFlat(), 'expect', '100-continue');
+    const hasBody = length !== 0 || this.offersUpgrade;
+    this.wire.owesContinue = expectsContinue;
+    const channel = this.connect({ method, target, httpVersion, headers, length, hasBody, expectsContinue, isUpgrade });
+    if (channel !== null) this.#pump = this.feed(channel, this.#connection);
+    if (this.isTunnel) this.#pump?.liftLimits();
+    else if (!isUpgrade && !this.isRelayed) this.#upgrade = 'none';
+  }
+
+  /** The bytes are valid only during the call. */
+  receive(bytes: Buffer): void {
+    // Decoding chunks has made a copy already.
+    this.#pump?.write(bytes, this.isTunnel || this.#head.length !== CHUNKED);
+  }
+
+  /** The client has more of the body to send. */
+  awaitBody(): void {
+    if (this.#upgrade === 'none') this.#pump?.watchForStall();
+  }
+
+  bodyEnded(trailers: string[] | null): void {
+    if (this.#upgrade !== 'offered') this.#pump?.end(trailers);
+  }
+
+  override decideUpgrade(isTaken: boolean): void {
+    if (this.#upgrade !== 'offered') return;
+    this.#upgrade = isTaken ? 'taken' : 'none';
+    this.wire.isTunnel = isTaken;
+    if (isTaken) {
+      this.#pump?.liftLimits();
+      this.#connection.becomeTunnel();
     }
-    if (this.isOnLastResponse) this.windDown();
-    return { incoming, outgoing: this.#outgoing };
-  }
-
-  withhold(): void {
-    this.isDirect = false;
-  }
-
-  override windDown(): void {
-    if (this.#loan === 'lent' && !this.#outgoing.headersSent) this.#outgoing.shouldKeepAlive = false;
-  }
-
-  /** The pump watches any other body. */
-  override silent(): void {
-    if (this.#loan !== 'lent' || this.#incoming.complete) return;
-    this.giveUpOnBody();
-    this.request?.cancel(new HotberthError('BODY_STALLED', 'The client stopped sending its body.'));
+    if (isTaken ? this.#connection.hasEnded : this.#head.length === 0) this.bodyEnded(null);
+    this.#connection.proceed();
   }
 
   override handleResponse(response: Response): ContentChannel {
-    if (this.#loan === 'lent') {
-      const outgoing = this.#outgoing;
-      if (response.error === null || outgoing.headersSent) {
-        this.answered(outgoing.statusCode);
-        if (!outgoing.writableEnded) new Http1Wire(outgoing).cut(outgoing.hasHeader('content-length'));
-        this.responseEnded();
-        return NullContent;
-      }
-      // The borrower failed before it had begun, so an error can still take its place.
-      for (const name of outgoing.getHeaderNames()) outgoing.removeHeader(name);
-    }
-    return super.handleResponse(response);
+    const switches = response.status === 101 && this.offersUpgrade;
+    const channel = super.handleResponse(response);
+    this.decideUpgrade(switches);
+    // The client says nothing until it has this head, and a handler may say nothing until the client has.
+    if (switches && !(response instanceof RelayedResponse)) channel.write(NOTHING);
+    return channel;
   }
 
-  protected arrival(expectsContinue: boolean, isUpgrade: boolean): Arrival {
-    const incoming = this.#incoming;
-    const { method = 'GET', url: target = '/', httpVersion } = incoming;
-    const headers = HeaderFields.fromFlat(incoming.rawHeaders);
-    const length = Number(headers.getFirst('content-length') ?? 0);
-    const body = length > 0 || headers.has('transfer-encoding') ? incoming : null;
-    return { method, target, httpVersion, headers, length, body, expectsContinue, isUpgrade, lender: this };
+  override responseFailed(error: Error): void {
+    super.responseFailed(error);
+    this.decideUpgrade(false);
+  }
+
+  override completed(): void {
+    super.completed();
+    this.#connection.proceed();
   }
 
   protected giveUpOnBody(): void {
-    this.connection.closeLingering();
+    this.#connection.close();
   }
 }

@@ -1,118 +1,183 @@
-import type { ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { HotberthError } from '../../../core/errors.ts';
 import type { HeaderFields } from '../../../core/header-fields.ts';
-import { http } from '../../builtin.ts';
-import { formatHead } from '../../head.ts';
-import type { HttpResponseView } from '../../http-response.ts';
+import { namesToken } from '../../head.ts';
+import { type HttpResponseView, mayHaveContent } from '../../http-response.ts';
+import { RelayedResponse } from '../../relay/relayed-response.ts';
 import type { ResponseWire } from '../response-writer.ts';
-
-/** Up to this size a body is sent in one string with its head, which is faster than two buffers. */
-const MAX_JOINED_BYTES = 2048;
+import type { Output } from './output.ts';
+import {
+  formatBareHead,
+  formatLines,
+  formatResponseHead,
+  type HeadTerms,
+  withClose,
+  withIdleTimeout,
+} from './response-head.ts';
 
 /** Interim responses have no backpressure, so they are left out while this much waits for the client. */
 const MAX_UNSENT_INTERIM_BYTES = 1024 * 1024;
 
-/** How long a client that has stopped reading may keep the connection of a response that was cut. */
-const CUT_LINGER = 5000;
+/** What becomes of the connection after a response. With `half`, the client may go on sending. */
+export type Ending = 'keep' | 'close' | 'half' | 'reset';
 
-/** What `node:http` itself uses. In public it offers only three 1xx responses, and flushes heads as UTF-8. */
-type Internals = { _writeRaw(data: string, encoding: string): void; _send(data: string, encoding: string): void };
+export interface WireOwner {
+  readonly output: Output;
+  readonly idleSeconds: number;
+  /** All of the response has gone to the output. */
+  wireEnded(wire: Http1Wire, ending: Ending): void;
+}
 
-export class Http1Wire implements ResponseWire {
-  readonly #target: ServerResponse & Internals;
+/** One response's turn on an HTTP/1 connection. Until the responses before it have ended, it holds what it is given. */
+export class Http1Wire implements ResponseWire, HeadTerms {
+  readonly method: string;
+  readonly httpVersion: string;
+  /** The wire of the next request, if that came before this response had ended. */
+  next: Http1Wire | null = null;
+  /** The client has sent `Expect: 100-continue`, and may hold its body back until it is told to go on. */
+  owesContinue = false;
+  isTunnel = false;
+  hasBegun = false;
+  readonly #owner: WireOwner;
+  #keepsAlive: boolean;
+  #held: (string | Uint8Array | (() => void))[] | null;
+  #heldBytes = 0;
+  #isChunking = false;
+  #isRelaying = false;
+  /** Whether the client could tell that the content is incomplete if the connection just closed. */
+  #hasEnd = true;
+  #ending: Ending | null = null;
 
-  constructor(target: ServerResponse) {
-    this.#target = target as ServerResponse & Internals;
+  constructor(owner: WireOwner, method: string, httpVersion: string, keepsAlive: boolean, hasTurn: boolean) {
+    this.#owner = owner;
+    this.method = method;
+    this.httpVersion = httpVersion;
+    this.#keepsAlive = keepsAlive;
+    this.#held = hasTurn ? null : [];
   }
 
-  get method(): string {
-    return this.#target.req.method ?? 'GET';
+  get idleSeconds(): number {
+    return this.#owner.idleSeconds;
   }
 
   get backlog(): number {
-    return this.#target.writableLength;
+    return this.#held === null ? this.#owner.output.backlog : this.#heldBytes;
   }
 
   get isBroken(): boolean {
-    const { socket } = this.#target.req;
-    return socket.destroyed || socket.errored !== null;
+    return this.#owner.output.isBroken;
   }
 
   get isSent(): boolean {
-    return this.#target.writableLength === 0;
+    return this.#held === null && this.#owner.output.isClear;
+  }
+
+  canRelay(response: HttpResponseView): boolean {
+    if (!(response instanceof RelayedResponse)) return false;
+    const { framing, status } = response;
+    if (framing === 'tunnel') return this.isTunnel;
+    const hasContent = framing !== 'none';
+    return (framing === 'unclear' || hasContent === mayHaveContent(this.method, status)) && response.fitsContent;
   }
 
   sendInterim(status: number, headers: readonly string[]): void {
-    if (this.#target.req.httpVersion === '1.0' || this.backlog > MAX_UNSENT_INTERIM_BYTES) return;
-    if (status === 100) this.#target.writeContinue();
-    else
-      this.#target._writeRaw(
-        formatHead(`HTTP/1.1 ${status} ${http.STATUS_CODES[status] ?? 'unknown'}`, headers),
-        'latin1',
-      );
+    if (this.httpVersion === '1.0' || this.backlog > MAX_UNSENT_INTERIM_BYTES) return;
+    if (status === 100) this.owesContinue = false;
+    this.#sendText(formatBareHead(status, null, headers));
   }
 
-  writeHead({ status, statusText, headers, trailers }: HttpResponseView, length: number | null, isLast: boolean): void {
-    const target = this.#target;
-    if (isLast) target.shouldKeepAlive = false;
-    let lines = headers.toFlat();
-    if (length !== null && !trailers && !headers.has('transfer-encoding') && !headers.has('trailer')) {
-      // As in node:http, the close of an HTTP/1.0 connection marks the end.
-      if (target.useChunkedEncodingByDefault || target.shouldKeepAlive)
-        lines = [...lines, 'Content-Length', `${length}`];
-    }
-    try {
-      target.writeHead(status, statusText ?? http.STATUS_CODES[status] ?? 'unknown', lines);
-    } catch (error) {
-      // What node:http concluded from half a head would misframe the response that takes its place.
-      Object.assign(target, { chunkedEncoding: false, _hasBody: this.method !== 'HEAD' });
-      throw error;
-    }
+  writeHead(response: HttpResponseView, length: number | null, isLast: boolean): void {
+    const mayKeepAlive = this.#keepsAlive && !isLast && !this.owesContinue && !this.isTunnel;
+    const { text, isChunked, keepsAlive } = formatResponseHead(response, length, this, mayKeepAlive);
+    this.#isChunking = isChunked;
+    this.#keepsAlive = keepsAlive;
+    this.#hasEnd = keepsAlive || isChunked || response.headers.has('content-length');
+    this.hasBegun = true;
+    this.#sendText(text);
   }
 
-  flushHead(): void {
-    this.#target._send('', 'latin1');
+  writeRawHead(response: HttpResponseView, isLast: boolean): void {
+    const isRelayed = response instanceof RelayedResponse;
+    let text = isRelayed
+      ? response.text
+      : formatBareHead(response.status, response.statusText, response.headers.toFlat());
+    if (isRelayed && !this.isTunnel) text = this.#withConnectionHeaders(text, response, isLast);
+    this.#isRelaying = isRelayed;
+    this.hasBegun = true;
+    this.#sendText(text);
   }
 
-  write(chunk: Uint8Array, sent: (error?: Error | null) => void): void {
-    this.#target.write(chunk, sent);
+  /** An answer of the server's own, with nothing but a head, after which the connection closes. */
+  refuse(status: number): void {
+    this.#sendText(formatBareHead(status, null, ['Connection', 'close']));
+    this.#end('close');
+  }
+
+  write(chunk: Uint8Array, sent?: () => void): void {
+    if (sent !== undefined) this.onceSent(sent);
+    if (chunk.length === 0) return;
+    if (this.#isChunking) this.#sendText(`${chunk.length.toString(16)}\r\n`);
+    if (this.#held === null) this.#owner.output.sendBytes(chunk, this.#isRelaying);
+    else this.#hold(this.#isRelaying ? Buffer.from(chunk) : chunk);
+    if (this.#isChunking) this.#sendText('\r\n');
   }
 
   end(chunk: Uint8Array, trailers: HeaderFields | null): void {
-    const target = this.#target;
-    const lines = trailers?.toFlat();
-    if (lines)
-      target.addTrailers(
-        lines.flatMap((name, at): [string, string][] => (at % 2 === 0 ? [[name, lines[at + 1] as string]] : [])),
-      );
-    if (chunk.length === 0) target.end();
-    else if (chunk.length > MAX_JOINED_BYTES || !Buffer.isBuffer(chunk)) target.end(chunk);
-    else target.end(chunk.toString('latin1'), 'latin1');
+    const lastChunk = this.#isChunking ? `0\r\n${formatLines(trailers?.toFlat() ?? [])}\r\n` : '';
+    this.write(chunk);
+    if (lastChunk !== '') this.#sendText(lastChunk);
+    if (this.isTunnel) this.#end(this.#isRelaying ? 'half' : 'close');
+    else this.#end(this.#keepsAlive ? 'keep' : 'close');
   }
 
   onceSent(listener: () => void): void {
-    this.#target.once('finish', listener);
+    if (this.#held === null) this.#owner.output.whenSent(listener);
+    else this.#held.push(listener);
   }
 
-  /** Sends what was written and then ends the connection, which is how HTTP/1.1 says that content is incomplete. */
-  cut(hasLength: boolean): void {
-    const target = this.#target;
-    const { socket, chunkedEncoding } = target;
-    // Node 24 holds the chunks of this tick above the socket, where ending that would lose them.
-    if (target.writableCorked) target.uncork();
-    // A pipelined response has no socket until those before it are out.
-    if (socket === null) target.once('socket', (next: Socket) => next.destroy());
-    else if (chunkedEncoding || hasLength) socket.setTimeout(CUT_LINGER).destroySoon();
-    // Content that ends with the connection would look whole after an orderly close.
-    else reset(socket);
+  /** Content that ends with the connection would look whole after an orderly close. */
+  cut(): void {
+    this.#end(this.#hasEnd ? 'close' : 'reset');
   }
-}
 
-function reset(socket: Socket): void {
-  try {
-    socket.resetAndDestroy();
-  } catch {
-    // Only a TCP socket can be reset.
-    socket.destroy();
+  /** The response before this one has ended. */
+  takeTurn(): void {
+    const { output } = this.#owner;
+    const held = this.#held ?? [];
+    this.#held = null;
+    for (const item of held) {
+      if (typeof item === 'string') output.sendText(item);
+      else if (typeof item === 'function') output.whenSent(item);
+      else output.sendBytes(item, false);
+    }
+    if (this.#ending !== null) this.#owner.wireEnded(this, this.#ending);
+  }
+
+  #withConnectionHeaders(text: string, response: RelayedResponse, isLast: boolean): string {
+    const { framing, status, isIntact } = response;
+    if (!this.canRelay(response)) {
+      throw new HotberthError('ILLEGAL_ARGUMENT', "A response's status or length was changed after it had been sent.");
+    }
+    const saysKeepAlive =
+      response.keepsAlive && (isIntact || !namesToken(response.headers.toFlat(), 'connection', 'close'));
+    this.#keepsAlive &&= saysKeepAlive && !isLast;
+    this.#hasEnd = framing !== 'close' && framing !== 'unclear';
+    const mustSayClose = framing === 'unclear' ? status !== 101 : saysKeepAlive && isLast;
+    return mustSayClose ? withClose(text) : withIdleTimeout(text, this);
+  }
+
+  #sendText(text: string): void {
+    if (this.#held === null) this.#owner.output.sendText(text);
+    else this.#hold(text);
+  }
+
+  #hold(item: string | Uint8Array): void {
+    this.#held?.push(item);
+    this.#heldBytes += item.length;
+  }
+
+  #end(ending: Ending): void {
+    if (this.#ending !== null) return;
+    this.#ending = ending;
+    if (this.#held === null) this.#owner.wireEnded(this, ending);
   }
 }

@@ -3,8 +3,10 @@ import type { TLSSocket } from 'node:tls';
 import { HotberthError } from '../../../core/errors.ts';
 import { HeaderFields } from '../../../core/header-fields.ts';
 import { Connection } from '../connection.ts';
-import type { BodySource } from '../request-pump.ts';
-import { type ServerContext, ServerExchange } from '../server-exchange.ts';
+import { sendStalled } from '../limits.ts';
+import type { RequestPump } from '../request-pump.ts';
+import type { ServerContext } from '../server-context.ts';
+import { ServerExchange } from '../server-exchange.ts';
 import { Http2Wire, wasReset } from './wire.ts';
 
 const MAX_STREAMS = 256;
@@ -19,7 +21,7 @@ export class Http2Connection extends Connection {
   readonly #session: ServerHttp2Session;
 
   constructor(socket: TLSSocket, context: ServerContext) {
-    super(socket);
+    super(socket, context);
     const { maxHeaderSize, idleTimeout } = context.limits;
     const session = process.getBuiltinModule('node:http2').performServerHandshake(socket, {
       maxSessionMemory: MAX_SESSION_MEMORY,
@@ -34,9 +36,9 @@ export class Http2Connection extends Connection {
     this.#session = session;
     session.setLocalWindowSize(SESSION_WINDOW_BYTES);
     session.on('error', () => {}).setTimeout(idleTimeout);
-    session.on('timeout', () => (this.inFlight === 0 ? session.destroy() : session.setTimeout(idleTimeout)));
+    session.on('timeout', () => (this.inFlight.length === 0 ? session.destroy() : session.setTimeout(idleTimeout)));
     session.on('stream', (stream: ServerHttp2Stream, fields: IncomingHttpHeaders, _flags: number, lines?: string[]) => {
-      new Http2Exchange(stream, fields[':method'] ?? 'GET', this).begin(fields, lines ?? [], context);
+      new Http2Exchange(stream, fields[':method'] ?? 'GET', this).begin(fields, lines ?? []);
     });
   }
 
@@ -45,18 +47,23 @@ export class Http2Connection extends Connection {
     setImmediate(() => this.#session.close());
   }
 
+  /** The session goes on: the app's socket served one stream at a time. */
+  hangUp(_ordinal: number, fault: Error | null): void {
+    if (fault !== null) this.reportCut(fault);
+  }
+
   /** Each stream has its own timeouts. */
-  override checkProgress(): void {}
+  checkTimeouts(): void {}
 
   /** A session that is closing ends with its last stream. */
-  protected override end(): void {}
+  protected end(): void {}
 }
 
 class Http2Exchange extends ServerExchange {
   readonly #stream: ServerHttp2Stream;
 
   constructor(stream: ServerHttp2Stream, method: string, connection: Connection) {
-    super(new Http2Wire(stream, method), connection);
+    super(new Http2Wire(stream, method), connection, 0, null);
     this.#stream = stream;
     stream.on('error', () => {});
     stream.on('close', () => {
@@ -66,28 +73,35 @@ class Http2Exchange extends ServerExchange {
     });
   }
 
-  begin(fields: IncomingHttpHeaders, lines: readonly string[], context: ServerContext): void {
+  begin(fields: IncomingHttpHeaders, lines: readonly string[]): void {
     const stream = this.#stream;
+    const { maxHeaderSize, sendTimeout } = this.client.context.limits;
     const { ':method': method = 'GET', ':path': target } = fields;
-    const isTooLarge = lines.reduce((sum, text) => sum + text.length + 2, 0) > context.limits.maxHeaderSize;
+    const isTooLarge = lines.reduce((sum, text) => sum + text.length + 2, 0) > maxHeaderSize;
     if (target === undefined || isTooLarge) {
       stream.respond({ ':status': isTooLarge ? 431 : 405 }, { endStream: true });
       return;
     }
     const headers = headersOf(fields, lines);
-    const arrival = {
-      ...{ method, target, headers, httpVersion: '2.0', isUpgrade: false, lender: null },
+    stream.setTimeout(sendTimeout, () => {
+      if (stream.writableLength === 0) return;
+      const reason = sendStalled(sendTimeout);
+      this.reportCut(reason);
+      stream.destroy(reason);
+    });
+    const channel = this.connect({
+      method,
+      target,
+      httpVersion: '2.0',
+      headers,
       length: Number(fields['content-length'] ?? 0),
-      body: stream.endAfterHeaders ? null : bodyOf(stream),
+      hasBody: !stream.endAfterHeaders,
       expectsContinue: headers.containsIgnoreCase('expect', '100-continue'),
-    };
-    stream.setTimeout(
-      context.limits.sendTimeout,
-      () => stream.writableLength > 0 && stream.destroy(new Error('Not read')),
-    );
-    const channel = this.connect(arrival, context);
-    if (channel !== null) this.feed(channel, arrival, context.limits);
-    if (this.connection.refusal !== null) this.connection.close();
+      isUpgrade: false,
+    });
+    const pump = channel && this.feed(channel, stream);
+    if (pump !== null) pumpBody(stream, pump);
+    if (this.client.refusal !== null) this.client.close();
   }
 
   /** Once the refusal is out, a reset without an error asks the client to stop sending. */
@@ -108,13 +122,18 @@ function headersOf(fields: IncomingHttpHeaders, lines: readonly string[]): Heade
   return HeaderFields.fromFlat(kept);
 }
 
-function bodyOf(stream: ServerHttp2Stream): BodySource {
-  const source = Object.assign(stream, { rawTrailers: [] as string[] });
-  stream.on('trailers', (_fields: unknown, _flags: number, lines?: string[]) =>
-    source.rawTrailers.push(...(lines ?? [])),
-  );
-  // Node ends the body of a stream that was reset as if it were whole.
-  return Object.defineProperty(source, 'complete', { get: () => !wasReset(stream) }) as typeof source & {
-    complete: boolean;
-  };
+function pumpBody(stream: ServerHttp2Stream, pump: RequestPump): void {
+  let trailers: string[] | null = null;
+  stream.on('trailers', (_fields: unknown, _flags: number, lines?: string[]) => {
+    trailers = lines ?? null;
+  });
+  stream.on('data', (chunk: Buffer) => pump.write(chunk, false));
+  stream.on('end', () => {
+    // Node ends the body of a stream that was reset as if it were whole.
+    if (wasReset(stream)) pump.failed(new HotberthError('CANCELLED', 'The client left in mid-body.'));
+    else pump.end(trailers);
+  });
+  // If the response is out before anything has been read, Node closes the stream.
+  stream.read(0);
+  pump.watchForStall();
 }

@@ -21,6 +21,7 @@ const MAX_INTERIMS = 64;
 export class Http2Wire implements ResponseWire {
   readonly method: string;
   readonly isSent = false;
+  readonly isTunnel = false;
   readonly #stream: ServerHttp2Stream;
   #interims = 0;
   #trailers: OutgoingHttpHeaders = {};
@@ -38,6 +39,10 @@ export class Http2Wire implements ResponseWire {
     return wasReset(this.#stream);
   }
 
+  canRelay(): boolean {
+    return false;
+  }
+
   sendInterim(status: number, headers: readonly string[]): void {
     if (this.#stream.closed || this.#stream.destroyed || ++this.#interims > MAX_INTERIMS) return;
     this.#stream.additionalHeaders({ ...fieldsOf(headers), ':status': status });
@@ -49,15 +54,19 @@ export class Http2Wire implements ResponseWire {
     if (stream.closed || stream.destroyed) return;
     const fields = fieldsOf(headers.toFlat());
     if (length !== null) fields['content-length'] = length;
+    // Node ends the stream with such a head, and a client takes a length that is not met for a protocol error.
+    if (status === 204 || status === 205) delete fields['content-length'];
     // Trailers need not be announced, so any content that is chunked may have some.
     const waitForTrailers = Boolean(trailers) || headers.has('trailer') || headers.has('transfer-encoding');
     stream.respond({ ...fields, ':status': status }, { waitForTrailers });
     if (waitForTrailers) stream.once('wantTrailers', () => this.#sendTrailers());
   }
 
-  flushHead(): void {}
+  writeRawHead(): void {
+    throw new HotberthError('UPSTREAM_FAILED', 'HTTP/2 cannot carry the bytes of an HTTP/1 response.');
+  }
 
-  write(chunk: Uint8Array, sent: (error?: Error | null) => void): void {
+  write(chunk: Uint8Array, sent: (error?: Error | null) => void = (): void => {}): void {
     if (this.#stream.writable) this.#stream.write(chunk, sent);
     // A 205 ends with its head, whatever its handler writes.
     else setImmediate(sent);

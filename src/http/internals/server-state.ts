@@ -1,0 +1,47 @@
+// A server takes any stream through its "connection" event, but has no public way to count it, to say whether it has
+// left HTTP on it, or to be told that a response is the stream's last.
+import type { Server } from 'node:http';
+import type { Socket } from 'node:net';
+
+type Counting = Server & { _connections: number; _emitCloseIfDrained(): void };
+
+interface Served {
+  server?: Server;
+  _server?: Server;
+  parser?: { incoming?: { upgrade?: boolean } | null } | null;
+  _httpMessage?: { _last: boolean } | null;
+}
+
+export function connectionCount(server: Server): number {
+  return (server as Counting)._connections;
+}
+
+/** Makes `getConnections()` and `close()` reckon with `socket`. */
+export function countConnection(server: Server, socket: Socket): void {
+  (server as Counting)._connections++;
+  (socket as Served).server = (socket as Served)._server = server;
+}
+
+export function uncountConnection(socket: Socket): void {
+  const server = (socket as Served)._server as Counting | null;
+  if (!server) return;
+  server._connections--;
+  server._emitCloseIfDrained();
+}
+
+/** Whether the server has handed `socket` to an "upgrade" listener. Node 26 keeps the parser while a body is due. */
+export function hasLeftHttp(socket: Socket): boolean {
+  const { parser } = socket as Served;
+  return !socket.destroyed && (!parser || parser.incoming?.upgrade === true);
+}
+
+/** Has the server end `socket` after the response that it is writing, as `Connection: close` would have. */
+export function endAfterResponse(socket: Socket): void {
+  const response = (socket as Served)._httpMessage;
+  if (response) response._last = true;
+}
+
+/** Only `http.Server` and `https.Server` have this property, and they share no class that a TCP server lacks. */
+export function isHttpServer(server: object): server is Server {
+  return 'httpAllowHalfOpen' in server;
+}
