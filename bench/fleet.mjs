@@ -41,7 +41,7 @@ function deploy(version) {
   writeFileSync(join(app, 'package.json'), JSON.stringify({ name: 'app', version: `1.0.${version}` }));
   writeFileSync(
     join(app, 'index.js'),
-    `require('node:http').createServer((_, r) => r.end('${version}')).listen(3000);`,
+    `require('node:http').createServer((_, r) => r.end('${version}')).listen(process.env.PORT);`,
   );
   return run(process.execPath, [BIN, 'deploy', app, ...home(version % 3)]);
 }

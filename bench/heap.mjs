@@ -43,9 +43,9 @@ const untidy = (n) => `
 
 /** The models take turns. */
 const SOURCES = options.express
-  ? [(n) => `require('express')().get('/', (req, res) => res.send('${n}')).listen(3000);`]
+  ? [(n) => `require('express')().get('/', (req, res) => res.send('${n}')).listen(process.env.PORT);`]
   : [
-      (n) => `require('node:http').createServer((req, res) => res.end('${n}')).listen(3000);`,
+      (n) => `require('node:http').createServer((req, res) => res.end('${n}')).listen(process.env.PORT);`,
       (n) => `export default { fetch: () => new Response('${n}') };`,
       (n) => `import { ResponseDispatch } from 'hotberth';
         export default { handleRequest(_, handler) { ResponseDispatch.newInstance(200, '${n}').dispatch(handler); return null; } };`,

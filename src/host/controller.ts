@@ -182,7 +182,7 @@ export class Controller implements HostApi {
   }
 
   async #restart(releases: readonly Release[], reporter: Reporter): Promise<ChangeResult> {
-    await Promise.all(releases.map((release) => release.start(reporter)));
+    await Promise.all(releases.map((release) => release.restart(reporter)));
     const summary = `Restarted ${releases.join(', ')}`;
     this.#parts.context.logs.write({ app: null, stream: 'host', message: summary });
     return this.#result(

@@ -55,10 +55,12 @@ export class Deployer {
     signal?.addEventListener('abort', giveUp);
     try {
       const peers = this.#switchboard.rehearse(lineup);
+      const lastSteps: (() => Promise<void>)[] = [];
       await inTurns(fresh, async (release) => {
         await release.install(await this.#seedsFor(release, folders));
-        await release.start(reporter, peers);
+        lastSteps.push(await release.prepare(reporter, peers, this.#running(release.settings.name)));
       });
+      await Promise.all(lastSteps.map((step) => step()));
       // One app may have died while another was starting.
       const dead = fresh.find(
         ({ condition }) => condition.reason !== null || condition.restarts > 0 || condition.pids.length === 0,
@@ -99,10 +101,15 @@ export class Deployer {
     return { lineup, fresh: membersOf(lineup).filter((release) => !active.includes(release)) };
   }
 
+  /** The stable release of that app, or its candidate if it has no other. */
+  #running(name: string): Release | undefined {
+    return this.#switchboard.active.find(({ settings }) => settings.name === name);
+  }
+
   /** What the running release has written comes first: listing a path under `persist` must carry it over. */
   async #seedsFor({ settings: { name, persist } }: Release, folders?: ReadonlyMap<string, string>): Promise<string[]> {
     if (persist.length === 0) return [];
-    const running = this.#switchboard.active.find(({ settings }) => settings.name === name);
+    const running = this.#running(name);
     return [await running?.install().catch(() => undefined), folders?.get(name)].flatMap((folder) => folder ?? []);
   }
 }

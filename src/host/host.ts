@@ -139,7 +139,7 @@ export class Host implements Application {
 
     const { maxPending = DEFAULT_MAX_PENDING, rateLimit, startsEmpty } = this.#options;
     const throttle = rateLimit === undefined ? null : new Throttle(rateLimit, timer);
-    const context = { metric, tracer, maxPending, executive, current, logs, port };
+    const context = { metric, tracer, maxPending, executive, current, logs, port, servers };
     const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context, throttle);
     const parts = { context, switchboard, generations, janitor };
     const changes = new Changes(parts);

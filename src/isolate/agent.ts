@@ -74,6 +74,7 @@ export class Agent extends AbstractRequestHandler {
 
   async #start(app: AppDescriptor): Promise<string> {
     const world = await this.#home.createWorld(app, (message) => this.#messenger.send(Command.Warning, message));
+    world.listens.watch((choice) => this.#messenger.send(Command.ServerChoice, choice));
     Object.defineProperty(world.global, ISOLATE, { value: this.#isolate, configurable: true });
     if (app.uses.length > 0) {
       const { routeCalls } = await import('./calls/internal-fetch.ts');

@@ -1,111 +1,181 @@
 import type { Server } from 'node:http';
-import { type AddressInfo, isIP } from 'node:net';
+import type { AddressInfo } from 'node:net';
+import { HotberthError } from '../core/errors.ts';
+import { attachStandInHandle } from '../http/internals/stand-in-handle.ts';
+import { type AppDescriptor, SERVER_WAIT, type ServerChoice } from '../link/protocol.ts';
+import { clientCertificatesRefused, OWN_TLS, serverGuessed, serverUnused } from './listen-messages.ts';
+import { type ListenOptions, readListenOptions } from './listen-options.ts';
+import { demandsClientCertificates, isHttpsServer, type Listener, likeliest, rankedPorts } from './server-ranking.ts';
 
-interface Wish {
-  /** Null for a Unix socket or a file descriptor. */
-  port: number | null;
-  host: string | undefined;
-  callback: (() => void) | undefined;
-}
+type State =
+  | { name: 'idle' }
+  /** Only servers on unranked ports have listened. With no timer the wait is over, and found all of them closed. */
+  | { name: 'waiting'; listeners: Listener[]; timer: NodeJS.Timeout | null }
+  | { name: 'chosen'; chosen: Listener }
+  /** No server gets requests, now or later. `server` is the one that would have. */
+  | { name: 'claimed' | 'refused' | 'closed'; server: Server | null };
 
 /**
- * Takes the `listen()` calls of one app. The server that listens on `PORT` gets the app's requests, or else the first
- * to listen. Neither opens a port. Another on a fixed port opens none either, since the release before this one would
- * still have that port; another on port 0 or a Unix socket cannot collide, and really listens.
+ * Takes the `listen()` calls of one app, and chooses the server that gets its requests. A server on a fixed port is
+ * parked: it opens nothing, since the release before this one would still have that port. One on port 0 cannot
+ * collide, and really listens. So does one on a Unix socket, unless it is the first.
  */
 export class ListenTrap {
-  /** Resolves when the first server has run its `listening` listeners. */
+  /** Resolves when the public server is chosen and has run its `listening` listeners. Rejects if it is refused. */
   readonly listening: Promise<void>;
-  readonly #publicPort: number;
+  readonly #hostPort: number;
+  readonly #setting: number | undefined;
+  readonly #ranked: readonly number[];
   readonly #warn: (message: string) => void;
-  readonly #parked = new Set<Server>();
-  #main: { server: Server; port: number | null } | null = null;
-  #isClaimed = false;
+  readonly #parked = new Set<Listener>();
+  readonly #watchers: ((choice: ServerChoice) => void)[] = [];
+  #state: State = { name: 'idle' };
   #announce: () => void = () => {};
+  #fail: (error: Error) => void = () => {};
 
-  constructor(publicPort: number, warn: (message: string) => void) {
-    this.#publicPort = publicPort;
+  constructor(app: AppDescriptor, warn: (message: string) => void) {
+    this.#hostPort = Number(app.env.PORT);
+    this.#setting = app.port;
+    this.#ranked = rankedPorts(app);
     this.#warn = warn;
-    this.listening = new Promise((resolve) => {
+    this.listening = new Promise((resolve, reject) => {
       this.#announce = resolve;
+      this.#fail = reject;
     });
+    // The app may still be loading when it is refused, with nobody waiting yet.
+    this.listening.catch(() => {});
   }
 
-  /** The server that gets the requests. */
+  /** The server that gets the requests. Until `listening` resolves, it is only the likeliest so far. */
   get server(): Server | null {
-    return this.#main?.server ?? null;
+    const state = this.#state;
+    if (state.name === 'idle') return null;
+    if (state.name === 'waiting') return likeliest(state.listeners)?.server ?? null;
+    return state.name === 'chosen' ? state.chosen.server : state.server;
+  }
+
+  /** Tells `watcher` how the choice of the public server goes. */
+  watch(watcher: (choice: ServerChoice) => void): void {
+    this.#watchers.push(watcher);
   }
 
   /** Says that requests go elsewhere, so that no server gets them. */
   claim(): void {
-    this.#isClaimed = true;
+    if (this.#state.name === 'waiting') this.#announce();
+    this.#enter({ name: 'claimed', server: this.server });
   }
 
   /** Stands in for `server.listen(...args)`. Returns false if the real one is to run instead. */
   intercept(server: Server, args: readonly unknown[]): boolean {
+    if (this.#state.name === 'closed') return true;
     if (server.listening) return false;
-    const { port, host, callback } = readWish(args);
-    const main = this.#main;
-    if (!this.#isClaimed && (!main?.server.listening || (port === this.#publicPort && main.port !== port))) {
-      if (main?.server.listening) this.#warnOfParked(main.port);
-      this.#main = { server, port };
-    } else if (!port) return false;
-    // Fastify listens once for each address of "localhost". That is one server to its user.
-    else if (port !== (main?.port || this.#publicPort)) this.#warnOfParked(port);
-
-    this.#park(server, host, port || this.#publicPort);
-    if (callback !== undefined) server.once('listening', callback);
-    process.nextTick(() => {
-      if (server.listening) server.emit('listening');
-      this.#announce();
-    });
-    return true;
+    const options = readListenOptions(args);
+    const { port } = options;
+    const listener = { server, port, isParked: port === null ? this.#parksPath() : port !== 0 };
+    if (listener.isParked) this.#park(listener, options);
+    this.#consider(listener);
+    return listener.isParked;
   }
 
   closeAll(): void {
-    for (const server of this.#parked) server.close();
+    this.#enter({ name: 'closed', server: this.server });
+    for (const { server } of this.#parked) server.close();
   }
 
-  /** With this in place of a real handle, `address()`, `listening`, `ref()` and `close()` are all Node's own. */
-  #park(server: Server, host: string | undefined, port: number): void {
-    const address = host === undefined ? '::' : isIP(host) ? host : '127.0.0.1';
-    const keepAlive = setInterval(() => {}, 2 ** 30);
-    const handle = {
-      getsockname: (out: AddressInfo): number => {
-        Object.assign(out, { address, family: `IPv${isIP(address)}`, port });
-        return 0;
-      },
-      ref: () => keepAlive.ref(),
-      unref: () => keepAlive.unref(),
-      close: (): void => {
-        clearInterval(keepAlive);
-        this.#parked.delete(server);
-      },
-    };
-    this.#parked.add(Object.assign(server, { _handle: handle }));
+  #enter(state: State): void {
+    if (this.#state.name === 'waiting') clearTimeout(this.#state.timer ?? undefined);
+    this.#state = state;
   }
 
-  #warnOfParked(port: number | null): void {
-    this.#warn(
-      `A second server listens on ${port ? `port ${port}` : 'another address'}, but gets no requests: they go to the one ` +
-        'that listens on process.env.PORT, or else to the first. Serve its routes there, or deploy it as its own app.',
-    );
+  /** A Unix socket is taken for the app's public address while no other server is open. */
+  #parksPath(): boolean {
+    const state = this.#state;
+    if (state.name === 'waiting') return !state.listeners.some(({ server }) => server.listening);
+    if (state.name === 'chosen') return state.chosen.port === null && !state.chosen.server.listening;
+    return state.name === 'idle';
+  }
+
+  #park(listener: Listener, { port, host, callback }: ListenOptions): void {
+    const { server } = listener;
+    this.#parked.add(listener);
+    attachStandInHandle(server, host, port ?? this.#hostPort, () => this.#parked.delete(listener));
+    if (callback !== undefined) server.once('listening', callback);
+    process.nextTick(() => server.listening && server.emit('listening'));
+  }
+
+  #consider(listener: Listener): void {
+    const state = this.#state;
+    if (state.name === 'idle' || state.name === 'waiting') {
+      if (this.#rankOf(listener) < Infinity) this.#choose(listener);
+      else if (state.name === 'idle') this.#wait(listener);
+      else if (state.timer === null) this.#guess(listener);
+      else state.listeners.push(listener);
+    } else if (state.name === 'chosen' && this.#replaces(listener, state.chosen)) this.#choose(listener);
+    else if (state.name !== 'refused') this.#warnIfUnused(listener);
+  }
+
+  /** Lower is better. */
+  #rankOf({ port }: Listener): number {
+    const rank = this.#ranked.indexOf(port ?? 0);
+    return rank === -1 ? Infinity : rank;
+  }
+
+  #replaces(listener: Listener, chosen: Listener): boolean {
+    // A server that has closed and listens again is open by now.
+    const isOpen = chosen.server.listening && chosen.server !== listener.server;
+    if (isOpen) return this.#rankOf(listener) < this.#rankOf(chosen);
+    return this.#rankOf(listener) < Infinity || listener.port === chosen.port;
+  }
+
+  #wait(first: Listener): void {
+    const listeners = [first];
+    const timer = setTimeout(() => {
+      const best = likeliest(listeners.filter(({ server }) => server.listening));
+      if (best === undefined) this.#enter({ name: 'waiting', listeners, timer: null });
+      else this.#guess(best);
+    }, SERVER_WAIT);
+    this.#enter({ name: 'waiting', listeners, timer });
+    this.#tell({ type: 'waiting' });
+  }
+
+  #guess(listener: Listener): void {
+    this.#warn(serverGuessed(listener.port, this.#setting));
+    this.#choose(listener);
+  }
+
+  #choose(listener: Listener): void {
+    const { server, port } = listener;
+    if (demandsClientCertificates(server)) return void this.#refuse(listener);
+    const earlier = this.#state.name === 'waiting' ? this.#state.listeners[0] : undefined;
+    this.#enter({ name: 'chosen', chosen: listener });
+    // Of the servers with no fixed port, only the first can be known again at the next start.
+    if (port || (earlier ?? listener) === listener) this.#tell({ type: 'chosen', port: port ?? 0 });
+    if (isHttpsServer(server)) this.#warn(OWN_TLS);
+    for (const parked of this.#parked) this.#warnIfUnused(parked);
+    process.nextTick(this.#announce);
+  }
+
+  #refuse({ server, port }: Listener): void {
+    const message = clientCertificatesRefused(port);
+    // The start may be over. The server that is public then stays so, and this one gets nothing.
+    if (this.#state.name === 'chosen') this.#warn(message);
+    else this.#enter({ name: 'refused', server });
+    this.#fail(new HotberthError('START_FAILED', message));
+  }
+
+  #warnIfUnused({ server, port, isParked }: Listener): void {
+    const chosen = this.#state.name === 'chosen' ? this.#state.chosen.server : null;
+    // Fastify listens once for each address of "localhost". That is one server to its user.
+    const publicPort = (chosen?.address() as AddressInfo | null | undefined)?.port ?? this.#hostPort;
+    if (isParked && server !== chosen && port !== publicPort) this.#warn(serverUnused(port));
+  }
+
+  #tell(choice: ServerChoice): void {
+    for (const watcher of this.#watchers) watcher(choice);
   }
 }
 
 /** An http or https server. The two share no class that a plain TCP server lacks. */
 export function isHttpServer(server: object): server is Server {
   return 'httpAllowHalfOpen' in server;
-}
-
-function readWish(args: readonly unknown[]): Wish {
-  const [first, second] = args;
-  const callback = args.findLast((arg): arg is () => void => typeof arg === 'function');
-  if (typeof first === 'object' && first !== null) {
-    const { port, host, path, fd } = first as Record<string, unknown>;
-    const isTcp = port !== undefined || (path === undefined && fd === undefined);
-    return { port: isTcp ? Number(port) || 0 : null, host: typeof host === 'string' ? host : undefined, callback };
-  }
-  const isPath = typeof first === 'string' && Number.isNaN(Number(first));
-  return { port: isPath ? null : Number(first) || 0, host: typeof second === 'string' ? second : undefined, callback };
 }

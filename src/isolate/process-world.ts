@@ -24,7 +24,7 @@ export class ProcessWorld implements AppWorld {
   readonly #isModule: boolean;
 
   constructor(app: AppDescriptor, warn: (message: string) => void) {
-    const listens = new ListenTrap(Number(app.env.PORT), warn);
+    const listens = new ListenTrap(app, warn);
     this.listens = listens;
     this.#entry = join(app.directory, app.entry);
     this.#isModule = isModule(this.#entry);

@@ -16,6 +16,8 @@ export const Command = {
   // From an app
   /** One way: a sentence for the app's owner. */
   Warning: 'hotberth/warning',
+  /** One way: a `ServerChoice`. */
+  ServerChoice: 'hotberth/server-choice',
   /** A service's name → whether there is one. */
   FindService: 'hotberth/find-service',
   RegisterService: 'hotberth/register-service',
@@ -62,7 +64,17 @@ export interface AppDescriptor {
   bind: string[];
   /** The apps that it may call. */
   uses: string[];
+  /** The `port` setting: the server that listens on it gets the app's requests. */
+  port?: number;
+  /** The port by which the app has served before. 0 stands for its first server with no fixed port. */
+  lastPort?: number;
 }
+
+/** How long after an app's first `listen()` a server on a better port is waited for. */
+export const SERVER_WAIT = 3000;
+
+/** The wait for a better server has begun, or a server is now the public one. `port` is as `lastPort` takes it. */
+export type ServerChoice = { type: 'waiting' } | { type: 'chosen'; port: number };
 
 export interface ServiceCall {
   service: string;

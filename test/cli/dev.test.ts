@@ -5,7 +5,7 @@ import { SourceWatcher } from '../../src/cli/dev-watcher.ts';
 import { Host, type Sandbox, test, until, writeFiles } from '../support/index.ts';
 
 const server = (answer: string) =>
-  `console.log('loaded'); require('node:http').createServer((_, res) => res.end(${answer})).listen(3000);`;
+  `console.log('loaded'); require('node:http').createServer((_, res) => res.end(${answer})).listen(process.env.PORT);`;
 
 function startDev(sandbox: Sandbox, ...args: string[]): Promise<Host> {
   sandbox.env.HOME = sandbox.dir;

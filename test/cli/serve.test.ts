@@ -9,7 +9,7 @@ const source = (text: string) => `
     if (request.url === '/flood') for (let line = 0; line < 400; line++) console.log('x'.repeat(10000));
     console.log('asked for', request.url);
     response.end('${text}');
-  }).listen(3000);`;
+  }).listen(process.env.PORT);`;
 
 const app = (code: string) => folderWith({ 'package.json': '{ "name": "shop" }', 'index.js': code }, "jo's shop");
 

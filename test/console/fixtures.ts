@@ -49,6 +49,6 @@ export function app(name: string, version: string, load = '') {
       if (line) console.log(decodeURIComponent(line));
       if (path.endsWith('/hold')) return void response.write('held');
       response.writeHead(path.endsWith('/fail') ? 500 : 200).end(${JSON.stringify(version)});
-    }).listen(3000);`;
+    }).listen(process.env.PORT);`;
   return { name, version, files: { 'index.js': source }, settings: { bind: `/${name}/*` } };
 }

@@ -23,7 +23,7 @@ function app(name: string, version: string, bind: string, failEvery: number, eve
         console.log(events[(count / 60) % events.length].replace('#', process.pid + count / 60));
       }
       setTimeout(() => response.end('ok'), 20 + Math.random() * 120);
-    }).listen(3000);`;
+    }).listen(process.env.PORT);`;
   return { name, version, files: { 'index.js': source }, settings: { bind, ...settings } };
 }
 

@@ -129,7 +129,7 @@ describe.skipIf(!HAS_NATS)('a change in a fleet', () => {
     const bad = {
       version: 'bad',
       files: {
-        'index.js': `import http from 'node:http'; http.createServer((_, to) => to.writeHead(500).end()).listen(0);`,
+        'index.js': `import http from 'node:http'; http.createServer((_, to) => to.writeHead(500).end()).listen(process.env.PORT);`,
       },
     };
     await alpha.admin.change('deploy', { apps: [{ source: alpha.sandbox.app(bad) }], canary: 50 });

@@ -60,7 +60,7 @@ describe('an inline app', () => {
   test('of the server model gets the host’s own socket', async ({ host }) => {
     const source = `require('node:http').createServer(({ socket }, res) => {
       res.end(JSON.stringify({ pid: process.pid, port: socket.server.address().port, fd: socket._handle?.fd }));
-    }).listen(3000);`;
+    }).listen(process.env.PORT);`;
     await host.deploy({ files: { 'index.js': source }, settings: { isolation: 'inline' } });
 
     expect(await host.json()).toEqual({ pid: host.command.pid, port: host.port, fd: expect.any(Number) });

@@ -12,7 +12,7 @@ const sum = (sizes: Map<number, number>) => [...sizes.values()].reduce((a, b) =>
 
 test('a redeploy of an Express app with its node_modules copies only what changed', async ({ host, sandbox }) => {
   const deploy = async (version) => {
-    const server = `require('express')().use((req, res) => res.send('${version}')).listen(3000);`;
+    const server = `require('express')().use((req, res) => res.send('${version}')).listen(process.env.PORT);`;
     await host.deploy({ dependencies: ['express'], files: { 'server.js': server } });
     await host.settledPids();
     return sizesByInode(sandbox.home);

@@ -39,6 +39,7 @@ describe('settings', () => {
     ['maxMemory', '1.5G', 1.5 * 2 ** 30],
     ['uses', ['orders'], ['orders']],
     ['ready', '/health?deep=1', '/health?deep=1'],
+    ['port', 3000, 3000],
   ])('give %s: %j in canonical form', async (key, value, canonical) => {
     expect(await readManifest(appWith({ hotberth: { [key]: value } }))).toHaveProperty(key, canonical);
   });
@@ -65,6 +66,11 @@ describe('settings', () => {
     [{ persist: 'uploads' }, /a list/],
     [{ uses: ['Orders'] }, /not an app name/],
     [{ ready: 'health' }, /such as "\/health"/],
+    [{ ready: true }, /or false without quotes/],
+    [{ ready: 'false' }, /or false without quotes/],
+    [{ port: 0 }, /"port": Expected a whole number from 1 to 65535/],
+    [{ port: '3000' }, /"port": Expected a whole number/],
+    [{ skipsProbes: true }, /Unknown key/],
     [{ env: { ID: 2 ** 64 } }, /ID is not a string/],
     [[], /an object/],
   ])('refuse %j', async (hotberth, message) => {
@@ -73,6 +79,13 @@ describe('settings', () => {
     expect(error.code).toBe('BAD_MANIFEST');
     expect(error.message).toMatch(message);
     expect(error.message).toContain(join(folder, 'package.json'));
+  });
+
+  it('keep "ready" a path or null, as stored generations have it', async () => {
+    expect(await readManifest(appWith({ hotberth: { ready: false } }))).toMatchObject({
+      ready: null,
+      skipsProbes: true,
+    });
   });
 
   it('are what schema.json describes (if not, run scripts/schema.mjs)', () => {

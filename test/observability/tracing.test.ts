@@ -17,7 +17,7 @@ const hop = (name: string, next: string | null, isolation: string) => ({
       const headers = url === '/own' ? { traceparent: '${OWN}' } : {};
       const behind = next ? await (await fetch('http://' + next + '.internal/', { headers })).json() : [];
       response.end(JSON.stringify([{ traceparent, tracestate }, ...behind]));
-    }).listen(3000);`,
+    }).listen(process.env.PORT);`,
   },
 });
 const chain = (isolation: string) => [

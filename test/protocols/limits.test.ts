@@ -12,7 +12,7 @@ const SOURCE = `
     }
     let body = '';
     req.on('data', (chunk) => { body += chunk; }).on('error', () => {}).on('end', () => res.end(body ? 'v1 ' + body : 'v1'));
-  }).listen(3000);`;
+  }).listen(process.env.PORT);`;
 
 describe.each(['process', 'inline'])('%s', (isolation) => {
   const app = { files: { 'index.js': SOURCE }, settings: { isolation } };

@@ -106,7 +106,7 @@ describe.runIf(has('openssl'))('TLS', () => {
         res.write(JSON.stringify([req.headers.host, req.headers.cookie, req.socket.encrypted]));
         res.addTrailers({ Checksum: '7' });
         res.end();
-      }).listen(3000);
+      }).listen(process.env.PORT);
       new (require('ws').WebSocketServer)({ server }).on('connection', (socket) => socket.send('hello'));`;
     const app = sandbox.app({ dependencies: ['ws'], files: { 'index.js': source } });
     const host = await sandbox.serve(

@@ -17,7 +17,7 @@ const chat = (isolation: string, version = 'v1') => ({
   files: {
     'index.js': `
       const note = (text) => require('node:fs').appendFileSync(process.env.TEST_SANDBOX + '/notes', text + '\\n');
-      const server = require('node:http').createServer((req, res) => req.pipe(res)).listen(3000);
+      const server = require('node:http').createServer((req, res) => req.pipe(res)).listen(process.env.PORT);
       let count = 0;
       new (require('ws').WebSocketServer)({ server, path: '/chat/' }).on('connection', (socket, req) => {
         socket.on('message', (data, binary) => socket.send(binary ? data : '${version} ' + ++count + ' ' + req.socket.remoteAddress));

@@ -19,6 +19,6 @@ export async function remoteHost(sandbox: Sandbox, ...flags: string[]) {
 export function shop(version: string, files: Files = {}, settings = {}): AppOptions {
   const server = `require('node:http').createServer((request, response) => response.end(
     request.url === '/env' ? JSON.stringify(process.env) : request.url === '/' ? '${version}' :
-    require('node:fs').readFileSync('.' + request.url))).listen(3000);`;
+    require('node:fs').readFileSync('.' + request.url))).listen(process.env.PORT);`;
   return { name: 'shop', version, settings, files: { 'server.js': server, ...files } };
 }

@@ -111,7 +111,7 @@ describe.skipIf(!HAS_NATS)('access to NATS', () => {
 
     // Large enough for the server to ask for flow control when the second host fetches it.
     const files = {
-      'index.js': "require('node:http').createServer((_, response) => response.end('up')).listen(3000);",
+      'index.js': "require('node:http').createServer((_, response) => response.end('up')).listen(process.env.PORT);",
       ballast: randomBytes(6 * 2 ** 20).toString('base64'),
     };
     const flags = ['--fleet', `nats://jo:pw@${address}`];

@@ -29,7 +29,11 @@ export interface Manifest {
   uses: string[];
   /** Normalised paths inside the app's folder, none within another. */
   persist: string[];
+  /** The port of the server that gets the app's requests. Absent unless set, so that older records stay equal. */
+  port?: number;
   ready: string | null;
+  /** Stands for `"ready": false`. `ready` is then null, which every version of Hotberth can read. */
+  skipsProbes?: true;
   /** Its framework listens before it has loaded the app, so only an answer shows that it is up. */
   listensEarly?: true;
   /** Milliseconds, as are the next two. */

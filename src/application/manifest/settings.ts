@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { MAX_PORT } from '../../core/uri.ts';
 import { APP_NAME, checkAppName } from './app-name.ts';
 import { parseBinding } from './binding.ts';
 import { checkEnv, ENV_NAME } from './env.ts';
@@ -7,9 +8,15 @@ import { APP_MODELS, ISOLATIONS, MAX_INSTANCES, type Manifest } from './manifest
 import { DURATION, MAX_DURATION, MIN_SIZE, parseDuration, parseSize, SIZE } from './quantity.ts';
 import { expected, flag, integer, listOf, objectOf, oneOf, type Shape, text, textOf } from './shape.ts';
 
-/** What may be written under `"hotberth"` in package.json. */
+/** What the `"hotberth"` key of package.json comes to. */
 export type Settings = Omit<Manifest, 'name' | 'version' | 'entry' | 'typescript' | 'nodeOptions' | 'args'> & {
   entry: string | null;
+};
+
+/** The same as it may be written, with null for a key that is left out. */
+type Written = Omit<Settings, 'port' | 'ready' | 'skipsProbes' | 'listensEarly'> & {
+  port: number | null;
+  ready: string | false | null;
 };
 
 const innerPath = textOf((written) => {
@@ -37,6 +44,16 @@ const requestPath = textOf((path) => {
   if (!/^\/[!-~]*$/.test(path)) throw expected('a path such as "/health", with spaces and accents percent-encoded');
   return path;
 }, /^\/[!-~]*$/);
+
+const readyPath: Shape<string | false> = {
+  schema: { anyOf: [requestPath.schema, { const: false }] },
+  read(value: unknown): string | false {
+    if (value === false) return value;
+    if (typeof value !== 'string' || value === 'false')
+      throw expected('a path such as "/health", or false without quotes');
+    return requestPath.read(value);
+  },
+};
 
 const binding = textOf(parseBinding);
 const bindings: Shape<string[]> = {
@@ -84,7 +101,7 @@ function setting<T, F>(shape: Shape<T>, fallback: F, description: string): Setti
   return { schema, read: shape.read, fallback };
 }
 
-const SETTINGS: { [K in keyof Settings]: Setting<Settings[K]> } = {
+const SETTINGS: { [K in keyof Written]: Setting<Written[K]> } = {
   entry: setting(innerPath, null, 'The file to run. By default it is found from the start script, main or exports.'),
   model: setting(oneOf(APP_MODELS), null, 'How the app takes requests. By default it is recognised at start.'),
   bind: setting(bindings, null, 'The paths or URI patterns that the app serves. By default "/*"; [] for none.'),
@@ -94,7 +111,12 @@ const SETTINGS: { [K in keyof Settings]: Setting<Settings[K]> } = {
   env: setting(variables, {}, 'Environment variables. Flags of a deploy override them.'),
   uses: setting(listOf(textOf(checkAppName, APP_NAME)), [], 'Apps that this one calls as http://NAME.internal/.'),
   persist: setting(listOf(persistPath), [], "Paths in the app's folder whose content outlives releases."),
-  ready: setting(requestPath, null, 'A path that must answer 2xx before a release takes traffic.'),
+  port: setting(
+    integer(1, MAX_PORT),
+    null,
+    "The port of the app's public server, if that is not PORT. It is not opened.",
+  ),
+  ready: setting(readyPath, null, 'A path that must answer 2xx before a release takes traffic, or false for no probe.'),
   startTimeout: setting(duration(1), 30_000, 'How long a release may take to become ready.'),
   drainTimeout: setting(duration(0), 30_000, 'How long a replaced release may take to finish its requests.'),
   timeout: setting(duration(1), null, 'How long a request may wait for its response.'),
@@ -104,7 +126,7 @@ const SETTINGS: { [K in keyof Settings]: Setting<Settings[K]> } = {
   privilegedActivator: setting(activatorFile, false, 'The file that runs as root at boot, or true for activator.*.'),
 };
 
-const written = objectOf<Settings>(SETTINGS);
+const written = objectOf<Written>(SETTINGS);
 
 /** The JSON Schema of a package.json, as far as Hotberth's own key goes. */
 export const MANIFEST_SCHEMA: Record<string, unknown> = {
@@ -116,13 +138,16 @@ export const MANIFEST_SCHEMA: Record<string, unknown> = {
 
 export function readSettings(value: unknown): Settings {
   const fallbacks = Object.entries(SETTINGS).map(([key, { fallback }]) => [key, structuredClone(fallback)]);
-  const settings: Settings = { ...Object.fromEntries(fallbacks), ...written.read(value) };
+  const { port, ready, ...settings }: Written = { ...Object.fromEntries(fallbacks), ...written.read(value) };
   if (settings.model === 'main' && settings.bind?.length)
     throw expected('no "bind", since a "main" app takes no requests');
   // What lies in a persistent folder persists with it.
   const { persist } = settings;
   return {
     ...settings,
+    ...(port !== null && { port }),
+    ready: ready || null,
+    ...(ready === false && { skipsProbes: true }),
     persist: persist.filter(
       (path) => !persist.some((outer) => path !== outer && path.startsWith(posix.join(outer, '/'))),
     ),

@@ -6,7 +6,13 @@ import type { Request } from '../../core/request.ts';
 import type { Timer } from '../../core/timer.ts';
 import { GOING_AWAY, SERVICE_RESTART, WebSockets } from '../../http/websocket/web-sockets.ts';
 import type { Messenger } from '../../link/messenger.ts';
-import { type AppDescriptor, appMessageType, Command, type SystemEvent } from '../../link/protocol.ts';
+import {
+  type AppDescriptor,
+  appMessageType,
+  Command,
+  type ServerChoice,
+  type SystemEvent,
+} from '../../link/protocol.ts';
 import type { IsolateProxy } from './isolate-proxy.ts';
 
 /** How long an app has to clean up before it is killed. */
@@ -26,6 +32,8 @@ export interface AppContext {
   readonly outside: CurrentContainer;
   /** Whether it is the release in service. Of several that provide one service, that one gets the calls. */
   isCurrent?(): boolean;
+  /** Hears how the choice of the app's public server goes. */
+  serverChoice?(choice: ServerChoice): void;
 }
 
 export interface Ending {
@@ -84,6 +92,7 @@ export abstract class ApplicationProxy {
   async start(): Promise<string> {
     this.#expect('loaded', 'start');
     this.messenger.on(Command.Warning, (message: unknown) => this.context.warning(String(message)));
+    this.messenger.on(Command.ServerChoice, (choice: ServerChoice) => this.context.serverChoice?.(choice));
     const model = await this.messenger.request<string>(Command.StartApp, this.descriptor, 0);
     this.#state = 'running';
     return model;

@@ -24,6 +24,8 @@ const ADVICE: [RegExp, string][] = [
 
 /** The last things that an app printed, and what they say about why it failed. */
 export class Diagnosis {
+  /** A sentence on what the host is asking of the app at this moment. */
+  circumstance: string | null = null;
   readonly #lines: string[] = [];
 
   hear(line: string): void {

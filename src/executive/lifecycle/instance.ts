@@ -1,7 +1,7 @@
 import { toError } from '../../core/errors.ts';
 import type { Timer } from '../../core/timer.ts';
 import type { ApplicationProxy, Ending } from '../isolates/application-proxy.ts';
-import type { Launched } from './launch.ts';
+import type { Launched, StartCheck } from './launch.ts';
 import { type Limits, monitor, type Vitals } from './monitor.ts';
 
 /** The wait before a restart doubles from the first to the longest. A run of `STEADY_AFTER` clears the count. */
@@ -21,14 +21,14 @@ const DRAIN_CHECK = 25;
 
 type State =
   | { name: 'down'; unschedule?: () => void }
-  | { name: 'running'; app: ApplicationProxy; since: number; vitals: Vitals | null }
+  | ({ name: 'running'; since: number; vitals: Vitals | null; isBeingChecked?: boolean } & Launched)
   | { name: 'stopped' };
 
 export interface InstanceOwner {
   readonly timer: Timer;
   readonly limits: Limits;
   readonly drainTimeout: number;
-  launch(index: number, signal: AbortSignal): Promise<Launched>;
+  launch(index: number, signal: AbortSignal, check?: StartCheck): Promise<Launched>;
   cameUp(): void;
   wentDown(reason: string, hasFailed: boolean): void;
   underPressure(app: ApplicationProxy, used: number, limit: number): void;
@@ -70,10 +70,21 @@ export class Instance {
   }
 
   /** Brings up a new copy, which takes the place of any that runs. If that fails, nothing has changed. */
-  async start(): Promise<void> {
-    const attempt = this.#owner.launch(this.#index, this.#stopping.signal).then((launched) => this.#run(launched));
+  async start(check?: StartCheck): Promise<void> {
+    const attempt = this.#owner
+      .launch(this.#index, this.#stopping.signal, check)
+      .then((launched) => this.#run(launched));
     this.#attempts.add(attempt);
     await attempt.finally(() => this.#attempts.delete(attempt));
+  }
+
+  /** Runs `check` on the copy that is up. If it rejects, it must have ended the copy, which is then not replaced. */
+  async check(check: (launched: Launched, signal: AbortSignal) => Promise<void>): Promise<void> {
+    const state = this.#state;
+    if (state.name !== 'running') return;
+    state.isBeingChecked = true;
+    await check(state, this.#stopping.signal);
+    state.isBeingChecked = false;
   }
 
   /** Like `start`, but a failure counts as a crash, and is followed by another attempt. */
@@ -109,8 +120,7 @@ export class Instance {
     };
     this.#enter({
       name: 'running',
-      app,
-      since,
+      ...{ app, model, diagnosis, since },
       vitals: app.isolate && monitor(app, app.isolate, limits, verdicts, timer),
     });
     this.model = model;
@@ -118,7 +128,7 @@ export class Instance {
     if (previous !== null) this.#seeOff(previous);
     this.#owner.cameUp();
     void app.ended.then(({ how, wasServing }: Ending) => {
-      if (this.#state.name !== 'running' || this.#state.app !== app) return;
+      if (this.#state.name !== 'running' || this.#state.app !== app || this.#state.isBeingChecked) return;
       if (timer.now() - since >= STEADY_AFTER) this.#crashes = 0;
       if (wasServing) this.#crashes = Math.min(this.#crashes, MAX_CRASHES - 2);
       const { lastError } = diagnosis;

@@ -1,5 +1,6 @@
 import { HotberthError, toError } from '../../core/errors.ts';
 import { sleep, type Timer } from '../../core/timer.ts';
+import { SERVER_WAIT } from '../../link/protocol.ts';
 import type { AppContext, ApplicationProxy } from '../isolates/application-proxy.ts';
 import { Diagnosis } from './diagnosis.ts';
 import { overLimit, residentMemory } from './monitor.ts';
@@ -15,49 +16,103 @@ export interface Launched {
   diagnosis: Diagnosis;
 }
 
+/** A last test of a copy that has started. It bounds its own time, which does not count against `startTimeout`. */
+export interface StartCheck {
+  /** A sentence on what was being asked of a copy, for the error if it dies meanwhile. */
+  readonly description: string;
+  /** Rejects if the copy must not take traffic. */
+  run(copy: ApplicationProxy, model: string): Promise<void>;
+}
+
 /** Brings one copy of an app up. If that fails nothing of it is left, and the error quotes the app's own words. */
 export async function launch(
   spec: AppSpec,
   load: (context: AppContext) => ApplicationProxy,
   timer: Timer,
   signal: AbortSignal,
+  check?: StartCheck,
 ): Promise<Launched> {
   const { context, startTimeout, maxMemory } = spec;
   signal.throwIfAborted();
   const diagnosis = new Diagnosis();
+  let extraTime = 0;
   const app = load({
     ...context,
     output(stream, line, pid): void {
       context.output(stream, line, pid);
       diagnosis.hear(line);
     },
+    serverChoice(choice): void {
+      context.serverChoice?.(choice);
+      // The wait for a better server is the host's doing, and is not held against the app.
+      if (choice.type === 'waiting') extraTime = SERVER_WAIT;
+    },
   });
   const probe = spec.ready === null ? null : new Probe(app, spec.ready, timer, spec.isAnyAnswerReady);
-  const comeUp = async (): Promise<string> => {
+  let unschedule = (): void => {};
+  const timedOut = new Promise<never>((_, reject) => {
+    const expire = (): void => {
+      const stage = app.state !== 'loaded' && probe ? probe.complaint : 'It was not listening';
+      const message = `${stage} after ${startTimeout / 1000} s. If it needs longer, raise "startTimeout".`;
+      reject(new HotberthError('START_FAILED', message));
+    };
+    unschedule = timer.schedule(startTimeout, () => {
+      if (extraTime > 0) unschedule = timer.schedule(extraTime, expire);
+      else expire();
+    });
+  });
+  const comeUp = async (): Promise<Launched> => {
     const model = await app.start();
-    await Promise.all([probe?.untilReady(), sleep(timer, SETTLE_TIME)]);
+    const settled = sleep(timer, SETTLE_TIME);
+    await probe?.untilReady();
+    unschedule();
+    const launched = { app, model, diagnosis };
+    if (check !== undefined) await runCheck(launched, check);
+    await settled;
     if (!app.isAlive) throw hasEnded();
     const used = app.isolate && maxMemory && residentMemory(app.pid);
     if (used && maxMemory && used > maxMemory)
       throw new HotberthError('START_FAILED', `Just to start, ${overLimit(used, maxMemory)}. Raise that.`);
-    return model;
+    return launched;
   };
-  let giveUp: (reason: unknown) => void = () => {};
-  const abort = (): void => giveUp(signal.reason);
-  const unschedule = timer.schedule(startTimeout, () => {
-    const stage = app.state !== 'loaded' && probe ? probe.complaint : 'It was not listening';
-    giveUp(
-      new HotberthError(
-        'START_FAILED',
-        `${stage} after ${startTimeout / 1000} s. If it needs longer, raise "startTimeout".`,
-      ),
-    );
-  });
-  signal.addEventListener('abort', abort);
+  try {
+    return await guard(spec, { app, diagnosis }, signal, Promise.race([comeUp(), timedOut]));
+  } finally {
+    probe?.stop();
+    unschedule();
+  }
+}
+
+/** Runs `check` on a copy that is up already. It fails as a launch does. */
+export function checkLaunched(
+  spec: AppSpec,
+  launched: Launched,
+  signal: AbortSignal,
+  check: StartCheck,
+): Promise<void> {
+  return guard(spec, launched, signal, runCheck(launched, check));
+}
+
+async function runCheck({ app, model, diagnosis }: Launched, check: StartCheck): Promise<void> {
+  diagnosis.circumstance = check.description;
+  await check.run(app, model);
+  if (!app.isAlive) throw hasEnded();
+  diagnosis.circumstance = null;
+}
+
+/** Waits for `work`. If that fails, the copy ends or `signal` aborts, it removes the copy and says why. */
+async function guard<T>(
+  { title }: AppSpec,
+  { app, diagnosis }: Omit<Launched, 'model'>,
+  signal: AbortSignal,
+  work: Promise<T>,
+): Promise<T> {
+  let abort = (): void => {};
   try {
     return await new Promise((resolve, reject) => {
-      giveUp = reject;
-      comeUp().then((model) => resolve({ app, model, diagnosis }), reject);
+      abort = () => reject(signal.reason);
+      signal.addEventListener('abort', abort);
+      work.then(resolve, reject);
       void app.ended.then(() => reject(hasEnded()));
     });
   } catch (error) {
@@ -65,13 +120,9 @@ export async function launch(
     if (!hasDied) await app.destroy(true);
     const { how } = await app.ended;
     signal.throwIfAborted();
-    throw new HotberthError(
-      'START_FAILED',
-      `${spec.title} did not start. ${diagnosis.explain(hasDied ? `It ${how}.` : toError(error))}`,
-    );
+    const cause = hasDied ? [`It ${how}.`, diagnosis.circumstance].filter(Boolean).join(' ') : toError(error);
+    throw new HotberthError('START_FAILED', `${title} did not start. ${diagnosis.explain(cause)}`);
   } finally {
-    probe?.stop();
-    unschedule();
     signal.removeEventListener('abort', abort);
   }
 }

@@ -1,16 +1,13 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
-import type { Request } from '../../core/request.ts';
+import type { Response } from '../../core/response.ts';
 import type { Timer } from '../../core/timer.ts';
 import { Uri } from '../../core/uri.ts';
-import { HttpRequest } from '../../http/http-request.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
+import { CopyHandler, createProbeRequest, ProbeResponse } from './probe-request.ts';
 
 const INTERVAL = 100;
 
 /** Asks an app that takes no traffic yet whether it is ready, until it says so. */
-export class Probe extends AbstractRequestHandler {
+export class Probe {
   readonly #app: ApplicationProxy;
   readonly #uri: Uri;
   readonly #timer: Timer;
@@ -20,7 +17,6 @@ export class Probe extends AbstractRequestHandler {
   #isStopped = false;
 
   constructor(app: ApplicationProxy, uri: string, timer: Timer, acceptsAny = false) {
-    super();
     this.#app = app;
     this.#uri = Uri.from(uri);
     this.#timer = timer;
@@ -36,12 +32,15 @@ export class Probe extends AbstractRequestHandler {
   /** Never settles if it is stopped first. */
   untilReady(): Promise<void> {
     return new Promise((ready, fail) => {
+      const hear = ({ status }: Response): void => {
+        if (this.#isStopped) return;
+        this.#lastStatus = status;
+        const isReady = status >= 200 && status < (this.#acceptsAny ? 500 : 300);
+        this.#stop = isReady ? (): void => {} : this.#timer.schedule(INTERVAL, ask);
+        if (isReady) ready();
+      };
       const ask = (): void => {
-        try {
-          this.#ask(ready, ask);
-        } catch (error) {
-          fail(error);
-        }
+        if (!this.#isStopped) this.#ask().then(hear, fail);
       };
       ask();
     });
@@ -52,26 +51,11 @@ export class Probe extends AbstractRequestHandler {
     this.#stop();
   }
 
-  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
-    return this.#app.handleRequest(request, responseHandler);
-  }
-
-  #ask(ready: () => void, again: () => void): void {
-    if (this.#isStopped) return;
-    const { host, port } = this.#uri;
-    const headers = new HeaderFields({
-      Host: port === null ? host : `${host}:${port}`,
-      'User-Agent': 'hotberth-ready',
-    });
-    using request = new HttpRequest(this.#app.context.outside, this.#uri, { headers });
+  async #ask(): Promise<Response> {
+    using request = createProbeRequest(this.#app, 'GET', this.#uri);
+    const response = new ProbeResponse(request, this.#timer);
     this.#stop = () => request.cancel();
-    const handleResponse = ({ status }: { status: number }): null => {
-      if (this.#isStopped) return null;
-      this.#lastStatus = status;
-      if (status >= 200 && status < (this.#acceptsAny ? 500 : 300)) ready();
-      else this.#stop = this.#timer.schedule(INTERVAL, again);
-      return null;
-    };
-    request.connect({ handleResponse }, this).close();
+    request.connect(response, new CopyHandler(this.#app)).close();
+    return response.received;
   }
 }

@@ -10,7 +10,7 @@ import type { Events } from '../events/events.ts';
 import type { AppContext, ApplicationProxy } from '../isolates/application-proxy.ts';
 import type { IsolateFactory } from '../isolates/isolate-factory.ts';
 import { Instance, type InstanceOwner } from './instance.ts';
-import { type Launched, launch } from './launch.ts';
+import { checkLaunched, type Launched, launch, type StartCheck } from './launch.ts';
 import type { Vitals } from './monitor.ts';
 import { refuse, WaitingRoom } from './waiting-room.ts';
 
@@ -81,7 +81,7 @@ export class SupervisedApp extends AbstractRequestHandler {
     const { timer, events, stuckTimeout } = supervision;
     const owner: InstanceOwner = {
       ...{ timer, drainTimeout, log, limits: { maxMemory, stuckTimeout } },
-      launch: (index, signal) => this.#launch(index, signal),
+      launch: (index, signal, check) => this.#launch(index, signal, check),
       cameUp: () => this.#review(),
       wentDown: (reason, hasFailed) => {
         events.post({ type: 'crash', app, reason, hasFailed });
@@ -132,8 +132,15 @@ export class SupervisedApp extends AbstractRequestHandler {
   }
 
   /** Starts every instance, or restarts it without losing a request. Rejects with the first failure. */
-  async start(): Promise<void> {
-    await Promise.all(this.#instances.map((instance) => instance.start()));
+  async start(check?: StartCheck): Promise<void> {
+    await Promise.all(this.#instances.map((instance) => instance.start(check)));
+  }
+
+  /** Runs `check` on each copy that is up. If it rejects, the app is of no more use and must be stopped. */
+  async check(check: StartCheck): Promise<void> {
+    const run = (launched: Launched, signal: AbortSignal): Promise<void> =>
+      checkLaunched(this.spec, launched, signal, check);
+    await Promise.all(this.#instances.map((instance) => instance.check(run)));
   }
 
   /** Resolves after the first attempt, and goes on trying if that failed. */
@@ -176,11 +183,12 @@ export class SupervisedApp extends AbstractRequestHandler {
     return this.#instances.every(({ hasFailed }) => hasFailed);
   }
 
-  async #launch(index: number, signal: AbortSignal): Promise<Launched> {
+  async #launch(index: number, signal: AbortSignal, check?: StartCheck): Promise<Launched> {
     const { spec } = this;
     const { isolates, timer } = this.#supervision;
     const descriptor = await spec.describe(index);
-    const launched = await launch(spec, (context) => isolates.load(descriptor, spec.isolation, context), timer, signal);
+    const load = (context: AppContext): ApplicationProxy => isolates.load(descriptor, spec.isolation, context);
+    const launched = await launch(spec, load, timer, signal, check);
     if (this.isPaused)
       await launched.app.pause().catch((error: Error) => spec.log(`Its pause hook failed: ${error.message}`));
     // It may have been resumed while that hook ran, and was not yet among the copies that were told.

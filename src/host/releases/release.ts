@@ -4,9 +4,11 @@ import type { ContentChannel } from '../../core/content/channel.ts';
 import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
 import type { Metric } from '../../core/metric.ts';
 import type { Request } from '../../core/request.ts';
+import type { Uri } from '../../core/uri.ts';
 import { Events } from '../../executive/events/events.ts';
 import type { Executive } from '../../executive/executive.ts';
 import { Installer } from '../../executive/installer/installer.ts';
+import type { StartCheck } from '../../executive/lifecycle/launch.ts';
 import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
 import type { AppCondition, AppSpec, OpenRequest, SupervisedApp } from '../../executive/lifecycle/supervised-app.ts';
 import type { AppDescriptor } from '../../link/protocol.ts';
@@ -18,6 +20,9 @@ import { continueTrace } from '../observability/trace-context.ts';
 import type { Tracer } from '../observability/tracing.ts';
 import { Shedder } from '../traffic/overload.ts';
 import { environmentOf } from './environment.ts';
+import { FirstRequest, type SentProbe } from './first-request.ts';
+import { bindingFor, type PublicPort, probeAddressOf } from './probe-address.ts';
+import { sendHead } from './send-head.ts';
 import { forwardStripped } from './strip-prefix.ts';
 import { Tally } from './tally.ts';
 
@@ -29,7 +34,9 @@ export interface ReleaseContext {
   readonly executive: Executive;
   readonly current: CurrentContainer;
   readonly logs: LogBook;
+  /** The port that apps know as `PORT`. */
   readonly port: number;
+  readonly servers: readonly PublicPort[];
   readonly metric: Metric;
   readonly tracer: Tracer | null;
   readonly maxPending: number;
@@ -57,6 +64,9 @@ export class Release extends AbstractRequestHandler {
   readonly #context: ReleaseContext;
   readonly #app: SupervisedApp;
   readonly #shedder: Shedder;
+  readonly #probeAddress: Uri;
+  /** The port of its public server, or until that is known, the one of the release that it replaces. */
+  #lastPort: number | undefined;
   /** For a candidate, what takes the calls that it makes outside a request to those that it was deployed with. */
   #origin: RequestOrigin | undefined;
   #phase: Phase = { name: 'preparing', peers: null };
@@ -69,6 +79,7 @@ export class Release extends AbstractRequestHandler {
     this.record = record;
     this.settings = settingsOf(record);
     this.#context = context;
+    this.#probeAddress = probeAddressOf(this.settings, context.servers);
     this.#shedder = new Shedder(context.maxPending, context.executive.timer, (message) => this.#log(message));
     this.stopped = new Promise((resolve) => {
       this.#announceStop = resolve;
@@ -108,14 +119,30 @@ export class Release extends AbstractRequestHandler {
     return this.#installed;
   }
 
-  /** Starts it for a deploy, or replaces its instances. */
-  async start(reporter: Reporter, peers: CurrentContainer | null = null): Promise<void> {
+  /**
+   * Starts it for a deploy, in which it is to replace `running`. The returned step must be taken once all its `peers`
+   * are up: an app that calls others gets its first request only then, since its answer may need any of them.
+   */
+  async prepare(
+    reporter: Reporter,
+    peers: CurrentContainer,
+    running: Release | undefined,
+  ): Promise<() => Promise<void>> {
     if (this.#phase.name === 'preparing') this.#phase.peers = peers;
-    this.#reporter = reporter;
-    reporter.progress(`Starting ${this}`);
-    await this.#app.start().finally(() => {
-      this.#reporter = null;
-    });
+    // Port 0 tells servers apart only within the same code.
+    if (running !== undefined && this.settings.port === undefined) this.#lastPort = running.#lastPort || undefined;
+    const check = this.#firstRequest(reporter, running);
+    // A paused app can be asked only before its pause hook runs, which is part of its start.
+    const isDeferred = check !== undefined && this.settings.uses.length > 0 && !this.#app.isPaused;
+    await this.#start(reporter, isDeferred ? undefined : check);
+    return async () => {
+      if (isDeferred) await this.#app.check(check);
+    };
+  }
+
+  /** Replaces its instances. */
+  restart(reporter: Reporter): Promise<void> {
+    return this.#start(reporter, this.#firstRequest(reporter, this));
   }
 
   /** Starts it as part of a stored generation: there is no other to fall back on, so it keeps trying. */
@@ -176,6 +203,37 @@ export class Release extends AbstractRequestHandler {
     void this.stop();
   }
 
+  async #start(reporter: Reporter, check: StartCheck | undefined): Promise<void> {
+    this.#reporter = reporter;
+    reporter.progress(`Starting ${this}`);
+    await this.#app.start(check).finally(() => {
+      this.#reporter = null;
+    });
+  }
+
+  #firstRequest(reporter: Reporter, running: Release | undefined): StartCheck | undefined {
+    const { name, ready, skipsProbes } = this.settings;
+    if (ready !== null || skipsProbes) return undefined;
+    const { timer } = this.#context.executive;
+    const uri = this.#probeAddress;
+    return new FirstRequest({
+      ...{ uri, timer },
+      send: (copy) => sendHead(this, copy, uri, timer),
+      sendToRunning: () => (running === undefined ? null : running.#compare(uri)),
+      warn: withoutRepeats((message) => {
+        reporter.warning(`${name}: ${message}`);
+        this.#log(message);
+      }),
+    });
+  }
+
+  /** Sends it the first request of a successor, if a client's would reach it now. */
+  #compare(uri: Uri): SentProbe | null {
+    const [copy] = this.#app.copies;
+    if (copy === undefined || this.#app.isPaused || bindingFor(this.settings, uri) === undefined) return null;
+    return sendHead(this, copy, uri, this.#context.executive.timer);
+  }
+
   #admit(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
     // Before the tally: being sent too much is no fault of a canary's.
     const isOverloaded = this.tally.pending >= this.#shedder.limit;
@@ -200,24 +258,25 @@ export class Release extends AbstractRequestHandler {
   }
 
   #spec(): AppSpec {
-    const { logs, port, current } = this.#context;
+    const { logs, current } = this.#context;
     const { name, isolation, instances, startTimeout, drainTimeout, maxMemory, listensEarly } = this.settings;
-    const ready = this.settings.ready ?? (listensEarly ? ANY_PATH : null);
-    const warned = new Set<string>();
+    const ready = this.settings.ready ?? (listensEarly && !this.settings.skipsProbes ? ANY_PATH : null);
+    const { scheme, host, port } = this.#probeAddress;
     return {
       ...{ name, isolation, instances, startTimeout, drainTimeout, maxMemory },
       title: `${this}`,
-      ready: ready === null ? null : `http://localhost:${port}${ready}`,
+      ready: ready === null ? null : `${scheme}://${host}${port === null ? '' : `:${port}`}${ready}`,
       isAnyAnswerReady: this.settings.ready === null,
       describe: (instance) => this.#describe(instance),
       log: (message) => this.#log(message),
       context: {
         output: (stream, message, pid) => logs.write({ app: name, stream, pid, message }),
-        warning: (message) => {
-          if (warned.has(message)) return;
-          warned.add(message);
+        warning: withoutRepeats((message) => {
           this.#reporter?.warning(`${name}: ${message}`);
           this.#log(message);
+        }),
+        serverChoice: (choice) => {
+          if (choice.type === 'chosen') this.#lastPort = choice.port;
         },
         outside: {
           newReference: (uri, origin) =>
@@ -237,10 +296,20 @@ export class Release extends AbstractRequestHandler {
     const directory = await this.install();
     const env = environmentOf(this.settings, { port, instance, directory, dataDirectory: this.#dataDirectory });
     const tree = executive.get(Installer.key).treeOf(this.record.tree);
-    return { name, directory, tree, entry, typescript, nodeOptions, args, model, env, bind, uses };
+    const ports = { port: this.settings.port, lastPort: this.#lastPort };
+    return { name, directory, tree, entry, typescript, nodeOptions, args, model, env, bind, uses, ...ports };
   }
 
   #log(message: string): void {
     this.#context.logs.write({ app: this.settings.name, stream: 'host', message });
   }
+}
+
+/** Each instance of an app has the same to say. */
+function withoutRepeats(say: (message: string) => void): (message: string) => void {
+  const said = new Set<string>();
+  return (message) => {
+    if (!said.has(message)) say(message);
+    said.add(message);
+  };
 }

@@ -46,7 +46,7 @@ export class InlineWorld implements AppWorld, Suspect {
   constructor(app: AppDescriptor, owner: InlineOwner) {
     this.#owner = owner;
     this.#entry = join(app.directory, app.entry);
-    this.listens = new ListenTrap(Number(app.env.PORT), (message) => owner.warning(message));
+    this.listens = new ListenTrap(app, (message) => owner.warning(message));
     this.#process = createProcessView({
       env: app.env,
       argv: [process.execPath, this.#entry, ...app.args],

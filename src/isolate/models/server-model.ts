@@ -9,14 +9,15 @@ export const serverModel: AppModel = {
   recognises: (_, world) => world.listens.server !== null,
 
   async start(exported, { listens, ranDry }, scope) {
-    await Promise.race([listens.listening, ranDry]).catch(() => {
+    const neverListened = ranDry.catch(() => {
       const hint =
         typeof (exported as { listen?: unknown } | null)?.listen === 'function'
           ? 'It exports an app, so add app.listen(process.env.PORT), or point "hotberth.entry" at the file that has it.'
           : 'An app must call listen() on a node:http server, or by default export a fetch() function or a handler.';
       throw new HotberthError('START_FAILED', `It ran to its end and never listened. ${hint}`);
     });
-    // Looked up each time: a server that listens on PORT later takes the place of the first.
+    await Promise.race([listens.listening, neverListened]);
+    // Looked up each time: a server that listens on a better port later takes over.
     const handler = new NodeServerHandler(() => listens.server as NonNullable<typeof listens.server>, {
       borrow: true,
       scope,
