@@ -174,8 +174,3 @@ export class ListenTrap {
     for (const watcher of this.#watchers) watcher(choice);
   }
 }
-
-/** An http or https server. The two share no class that a plain TCP server lacks. */
-export function isHttpServer(server: object): server is Server {
-  return 'httpAllowHalfOpen' in server;
-}

@@ -1,8 +1,7 @@
+import { makeBlocking } from '../http/internals/socket-handle.ts';
 import { IsolateProcess } from './isolate-process.ts';
 
-type PipeStream = { _handle?: { setBlocking?(blocking: boolean): void } };
-
-// Writes to a full pipe are queued in memory, and lost if the app then exits or crashes: its last words matter most.
-for (const stream of [process.stdout, process.stderr]) (stream as PipeStream)._handle?.setBlocking?.(true);
+// What an app prints just before it exits or crashes must not be lost.
+for (const stream of [process.stdout, process.stderr]) makeBlocking(stream);
 
 new IsolateProcess();

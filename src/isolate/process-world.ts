@@ -5,13 +5,13 @@ import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { readText } from '../application/files.ts';
 import { HotberthError } from '../core/errors.ts';
+import { loadAsMain } from '../http/internals/process-state.ts';
+import { isHttpServer } from '../http/internals/server-state.ts';
 import type { AppDescriptor } from '../link/protocol.ts';
 import type { AppWorld } from './app-world.ts';
 import { installCopyUp } from './copy-up.ts';
 import { defaultExportOf } from './default-export.ts';
-import { isHttpServer, ListenTrap } from './listen-trap.ts';
-
-type ModuleLoader = typeof Module & { _load(path: string, parent: null, isMain: boolean): unknown };
+import { ListenTrap } from './listen-trap.ts';
 
 /** This whole process, given over to one app as if `node ENTRY` had started it. */
 export class ProcessWorld implements AppWorld {
@@ -51,7 +51,7 @@ export class ProcessWorld implements AppWorld {
     process.mainModule = undefined;
     if (this.#isModule) Module.runMain(entry);
     else {
-      const exported = (Module as ModuleLoader)._load(entry, null, true);
+      const exported = loadAsMain(entry);
       // Unset if Node has found ES module syntax in the file, and is loading it as that.
       if (process.mainModule !== undefined) return defaultExportOf(exported);
     }

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { isPendingTimer } from '../../http/internals/process-state.ts';
 
 const FIRST_SWEEP_AT = 256;
 
@@ -7,11 +8,9 @@ const ENDINGS = ['terminate', 'kill', 'destroy', 'close', 'disable', 'disconnect
 
 /** The signs by which the things that keep a process alive say that they no longer do. */
 interface Vital {
-  _destroyed?: boolean;
   destroyed?: boolean;
   listening?: boolean;
   exitCode?: number | null;
-  hasRef?(): boolean;
 }
 
 /**
@@ -29,9 +28,10 @@ export class Belongings {
 
   /** Whether any of them would keep a process from exiting. */
   get isBusy(): boolean {
-    return this.#items.some((item) => {
-      const { _destroyed, destroyed, listening, exitCode, hasRef } = (item.deref() ?? {}) as Vital;
-      if (_destroyed === false) return hasRef?.call(item.deref()) === true;
+    return this.#items.some((reference) => {
+      const item = reference.deref() ?? {};
+      if (isPendingTimer(item)) return item.hasRef();
+      const { destroyed, listening, exitCode } = item as Vital;
       return destroyed === false || listening === true || exitCode === null;
     });
   }

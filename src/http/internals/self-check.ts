@@ -1,8 +1,10 @@
-import { Socket } from 'node:net';
+import { type AddressInfo, Socket } from 'node:net';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { HotberthError } from '../../core/errors.ts';
 import { reportFault } from '../../core/report.ts';
 import { http } from '../builtin.ts';
 import { type ParsedHead, ParserPool } from './llhttp.ts';
+import { canLoadAsMain, isPendingTimer } from './process-state.ts';
 import {
   connectionCount,
   countConnection,
@@ -12,6 +14,7 @@ import {
   uncountConnection,
 } from './server-state.ts';
 import { onreadKeys } from './socket-handle.ts';
+import { attachStandInHandle } from './stand-in-handle.ts';
 
 /** Each tries one use of undocumented Node, and says whether it did what this library relies on. */
 const CHECKS: Record<string, () => boolean> = {
@@ -43,8 +46,22 @@ const CHECKS: Record<string, () => boolean> = {
     return works && counted === 1 && remaining === 0;
   },
   'the stand-in for a listening handle'(): boolean {
-    return Object.assign(http.createServer(), { _handle: {} }).listening;
+    const server = http.createServer();
+    let isClosed = false;
+    attachStandInHandle(server, '127.0.0.1', 80, () => {
+      isClosed = true;
+    });
+    const works = server.listening && (server.address() as AddressInfo).port === 80;
+    server.close();
+    return works && isClosed;
   },
+  'the state of a timer'(): boolean {
+    const timer = setTimeout(() => {}, 1);
+    const wasPending = isPendingTimer(timer);
+    clearTimeout(timer);
+    return wasPending && !isPendingTimer(timer);
+  },
+  'the loader of a main module': canLoadAsMain,
   "the count of a socket's written bytes": (): boolean => '_bytesDispatched' in Socket.prototype,
 };
 

@@ -19,7 +19,6 @@ export const serverModel: AppModel = {
     await Promise.race([listens.listening, neverListened]);
     // Looked up each time: a server that listens on a better port later takes over.
     const handler = new NodeServerHandler(() => listens.server as NonNullable<typeof listens.server>, {
-      borrow: true,
       scope,
     });
     return { handler, destroy: () => handler.release() };
