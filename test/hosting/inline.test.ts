@@ -57,13 +57,13 @@ describe('an inline app', () => {
     expect(stderr).toMatch(/native addon.*"isolation": "process"/);
   });
 
-  test('of the server model gets the host’s own socket', async ({ host }) => {
-    const source = `require('node:http').createServer(({ socket }, res) => {
-      res.end(JSON.stringify({ pid: process.pid, port: socket.server.address().port, fd: socket._handle?.fd }));
+  test('of the server model runs in the host, on a socket of its own server', async ({ host }) => {
+    const source = `const server = require('node:http').createServer(({ socket }, res) => {
+      res.end(JSON.stringify({ pid: process.pid, port: socket.localPort, isOwn: socket.server === server }));
     }).listen(process.env.PORT);`;
     await host.deploy({ files: { 'index.js': source }, settings: { isolation: 'inline' } });
 
-    expect(await host.json()).toEqual({ pid: host.command.pid, port: host.port, fd: expect.any(Number) });
+    expect(await host.json()).toEqual({ pid: host.command.pid, port: host.port, isOwn: true });
   });
 
   test('has its own environment, folder and globals', async ({ host }) => {

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { type FetchApp, FetchHandler, NodeServerHandler } from '../../src/http/index.ts';
+import { Request } from '../../src/index.ts';
 import { boom, coded, explode, Sink } from '../core/kernel.ts';
 import { until } from '../support/wait.ts';
 import { useServer } from './served.ts';
@@ -68,6 +69,28 @@ describe('NodeServerHandler', () => {
     },
   );
 
+  test('lets other work run while an app writes without end to a recipient that discards', async () => {
+    let isOver = false;
+    const chunk = Buffer.alloc(65_536);
+    const app = createServer((_, response) => {
+      const pour = () => (isOver ? response.end() : response.write(chunk) && pour());
+      response.on('drain', pour);
+      pour();
+      setImmediate(() => (isOver = true));
+    });
+    kernel.serve(new NodeServerHandler(app)).release();
+    const closed = new Promise<void>((resolve) => {
+      const sink = {
+        write: (_, completion) => completion?.completed(),
+        close: (completion) => resolve(completion?.completed()),
+      };
+      using request = new Request(kernel.driver, 'http://host/');
+      request.connect({ handleResponse: () => sink }).close();
+    });
+    await closed;
+    expect(isOver).toBe(true);
+  });
+
   test('closes the channel of a recipient that cancels as it takes the response', async () => {
     kernel.serve(new NodeServerHandler(createServer((_, response) => response.end('x')))).release();
     const sink = new Sink();
@@ -96,6 +119,12 @@ describe.each([false, true])('FetchHandler, lazy: %s', (lazy) => {
   ])('shows %s as it was meant, and drops a body that is not read', async (line, seen) => {
     const client = await serve(({ method, url }) => new Response(`${method} ${url}`));
     expect((await client.request(line, 'Content-Length: 1').write('x').response()).body).toBe(seen);
+  });
+
+  test('serves a Host that no URL can hold, under the address of the server', async () => {
+    const client = await serve((request) => new Response(`${request.clone().url} ${request.headers.get('host')}`));
+    const { body } = await client.write('GET /a?b HTTP/1.1\r\nHost: web.1\r\n\r\n').response();
+    expect(body).toBe(`http://127.0.0.1:${client.socket.remotePort}/a?b web.1`);
   });
 
   test.each([explode, () => Promise.reject(boom), () => 'text'])('answers 500 for a failing app (%#)', async (app) => {

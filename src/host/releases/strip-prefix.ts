@@ -19,25 +19,9 @@ export function forwardStripped(
   const sent = httpViewOf(request).target;
   const uri = new Uri(scheme, host, port, path.slice(prefix.length) || '/', query);
   // A target such as "//shop/a" is routed by its normal form, and so is stripped in that form.
-  return forwardAs(
-    request,
-    uri,
-    sent.startsWith(`${prefix}/`) ? sent.slice(prefix.length) : uri.target,
-    responseHandler,
-    app,
-  );
-}
-
-/** Hands `handler` a child that is `request` under `uri`. */
-export function forwardAs(
-  request: Request,
-  uri: Uri,
-  target: string,
-  responseHandler: ResponseHandler,
-  handler: RequestHandler,
-): ContentChannel {
+  const target = sent.startsWith(`${prefix}/`) ? sent.slice(prefix.length) : uri.target;
   using child = HttpRequest.rewrite(request, uri, target);
-  const content = child.connect(responseHandler, handler);
+  const content = child.connect(responseHandler, app);
   httpViewOf(request).answersExpect = child.answersExpect;
   return content;
 }

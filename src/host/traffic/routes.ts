@@ -9,7 +9,6 @@ import { errorResponse } from '../../http/error-response.ts';
 import { HttpRequest, httpViewOf } from '../../http/http-request.ts';
 import { continueTrace } from '../observability/trace-context.ts';
 import { Release } from '../releases/release.ts';
-import { forwardAs } from '../releases/strip-prefix.ts';
 
 /** A chain of calls between apps that gets this deep is taken for a loop. */
 const MAX_CALL_DEPTH = 16;
@@ -45,7 +44,7 @@ export class StickyRoute extends Route {
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
-    const { connection, target } = httpViewOf(request);
+    const { connection } = httpViewOf(request);
     const origin = { ...connection, headers: request.headers };
     const cookie = this.#arrangement.cookieFor(request.uri, origin);
     const isPreview = this.#arrangement.isPreview(request.uri, origin);
@@ -56,8 +55,7 @@ export class StickyRoute extends Route {
       if (isPreview) response.headers.put('Cache-Control', 'no-store');
       return responseHandler.handleResponse(response);
     };
-    // Through a child, so that an inline app cannot answer on the socket itself and leave the cookie out.
-    return forwardAs(request, request.uri, target, { handleResponse }, this.target);
+    return this.target.handleRequest(request, { handleResponse });
   }
 }
 

@@ -47,7 +47,7 @@ export class LazyRequest {
       const origin = `${uri.scheme}://${headers.getFirst('host') || localAuthority(this.#view) || uri.host}`;
       // A target that is a whole URL overrules Host, as it did in routing.
       const url = target[0] === '/' ? origin + target : target === '*' ? origin + uri.target : target;
-      this.#url = PLAIN_URL.test(url) ? url : new URL(url).href;
+      this.#url = PLAIN_URL.test(url) ? url : this.#normalise(url);
     }
     return this.#url;
   }
@@ -59,6 +59,13 @@ export class LazyRequest {
 
   get signal(): AbortSignal {
     return this.#source.signal;
+  }
+
+  /** No URL can have a host such as "web.1", so the app finds that one in the Host header only. */
+  #normalise(url: string): string {
+    if (URL.canParse(url)) return new URL(url).href;
+    const { scheme, target } = this.#source.uri;
+    return new URL(`${scheme}://${localAuthority(this.#view) ?? 'localhost'}${target}`).href;
   }
 
   #build(): Request {

@@ -8,6 +8,9 @@ import { joinPieces, type Piece } from './join-pieces.ts';
 
 type Callback = (error?: Error | null) => void;
 
+/** Writes that are discarded complete at once. An app that writes on every "drain" would then never leave the tick. */
+const MAX_UNYIELDING_BYTES = 4 * 1024 * 1024;
+
 /** The far end of a virtual socket. */
 export interface Wire {
   readonly isBusy: boolean;
@@ -41,6 +44,7 @@ export class VirtualSocket extends Socket {
   #isReset = false;
   #bytesRead = 0;
   #bytesWritten = 0;
+  #yieldAt = MAX_UNYIELDING_BYTES;
 
   static {
     countWritesBy(VirtualSocket, (socket) => socket.#bytesWritten);
@@ -176,7 +180,9 @@ export class VirtualSocket extends Socket {
     const chunks = joinPieces(pieces);
     for (const chunk of chunks) this.#bytesWritten += chunk.length;
     this.#idleTimer?.refresh();
-    this.#wire.wrote(chunks, done);
+    if (this.#bytesWritten < this.#yieldAt) return void this.#wire.wrote(chunks, done);
+    this.#yieldAt = this.#bytesWritten + MAX_UNYIELDING_BYTES;
+    this.#wire.wrote(chunks, () => setImmediate(done));
   }
 
   override _final(done: Callback): void {
