@@ -25,10 +25,11 @@ export class RawClient {
   readonly #changes = new EventEmitter();
   #unread = '';
 
-  /** `from` is the loopback address to connect from. */
-  constructor(port: number, from = LOOPBACK) {
-    this.socket = connect({ host: LOOPBACK, port, localAddress: from, noDelay: true }).setEncoding('latin1');
-    this.socket.on('data', (text) => {
+  /** `to` is a port, or a socket that is connecting. `from` is the loopback address to connect to a port from. */
+  constructor(to: number | Socket, from = LOOPBACK) {
+    this.socket =
+      typeof to === 'number' ? connect({ host: LOOPBACK, port: to, localAddress: from, noDelay: true }) : to;
+    this.socket.setEncoding('latin1').on('data', (text) => {
       this.#unread += text;
       this.#changes.emit('change');
     });
