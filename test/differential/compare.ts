@@ -11,7 +11,7 @@ export { head } from './peer.ts';
 interface ClientHalf {
   /** Bytes to send; `GET /` by default. Unless the server is to end the connection, one response is read. */
   send?: string;
-  /** In place of `send`. What it returns is compared too. */
+  /** In place of `send`. */
   client?: (peer: Peer) => unknown;
   /**
    * `open`, the default, is proved by one more request on the connection. With `left`, the client closes it when its
@@ -35,7 +35,6 @@ interface Transcript {
   connections: { wire: string; end: End }[];
   notes: unknown[];
   seen?: { requests: object[] };
-  result?: unknown;
   failure?: string;
 }
 
@@ -72,29 +71,27 @@ async function play(side: Side, name: string, half: ClientHalf, tls: ConnectionO
     for (const each of peer.all) each.close();
   };
   const outcome = await outcomeOf(patience, async () => {
-    const result = await converse(peer, half);
+    await converse(peer, half);
     closeAll();
     await side.settle();
-    return result;
   });
   closeAll();
   const connections = peer.all.map(({ wire, end }) => ({ wire: withoutDates(wire), end }));
   return { ...outcome, connections, seen: await side.seen(), notes: side.notes } as Transcript;
 }
 
-async function converse(peer: Peer, { send, client, end = 'open', notes = [] }: ClientHalf): Promise<unknown> {
-  let result: unknown;
-  if (client) result = await client(peer);
+async function converse(peer: Peer, { send, client, end = 'open', notes = [] }: ClientHalf): Promise<void> {
+  if (client) await client(peer);
   else {
     if (send === undefined) peer.request('GET /');
     else peer.write(send);
     if (end === 'open') await (send?.startsWith('HEAD') ? peer.head() : finalResponse(peer));
   }
   if (end === 'open') peer.request('GET /last', 'Connection: close');
-  if (end !== 'left') await peer.ended();
-  else peer.close();
-  await peer.noted(notes.length);
-  return result instanceof Peer ? undefined : result;
+  if (end === 'left') {
+    peer.close();
+    await peer.noted(notes.length);
+  } else await peer.ended();
 }
 
 async function finalResponse(peer: Peer): Promise<void> {

@@ -91,6 +91,7 @@ export class Side {
   async begin(name: string): Promise<void> {
     this.#messages = [];
     const port = await this.#ask('port', 'begin', name);
+    if (port === undefined) throw new Error(`The app (${this.place}) crashed in an earlier exchange`);
     this.port = this.host?.port ?? Number(port);
   }
 
