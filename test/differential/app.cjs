@@ -85,7 +85,9 @@ function begin(name) {
   const kit = {
     server,
     mirror: (req, res) => mirror(req, res, kit),
-    note: (note) => void send({ note: note ?? null }),
+    note(note) {
+      if (current.server === server) send({ note: note ?? null });
+    },
     attempt(action) {
       try {
         action();

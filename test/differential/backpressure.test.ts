@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { HAS_PROC, residentMiB, steady } from '../support/index.ts';
+import { residentMiB, steady } from '../support/index.ts';
 import { compare, type Exchange, head } from './compare.ts';
 
 const OFFER = ['Connection: Upgrade', 'Upgrade: rows'];
@@ -25,7 +25,7 @@ const unpaced: Exchange = {
 /** Stops reading after the head, until the app's socket has timed out and the app has noted its state. */
 const stalling: Exchange['client'] = async (peer) => {
   const { host } = peer.side;
-  const memory = () => (host && HAS_PROC ? residentMiB(host.command.pid) : 0);
+  const memory = () => (host ? residentMiB([host.command.pid]) : 0);
   const before = memory();
   await peer.request('GET /').head();
   peer.socket.pause();

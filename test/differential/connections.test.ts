@@ -68,7 +68,13 @@ compare('connections', {
     client: (peer) => peer.write(head('GET /a') + head('HEAD /b') + head('GET /c')).receives('GET /c'),
     wire: /GET \/aHTTP.*\r\n\r\nHTTP.*GET \/c/s,
   },
-  'a request pipelined behind a response that closes': {
+  'a request pipelined behind a response that has closed': {
+    app: (req, res) => res.writeHead(200, { Connection: 'close' }).end(req.url),
+    send: head('GET /a') + head('GET /b'),
+    wire: /\/a\r\n0\r\n\r\n$/,
+    end: 'closed',
+  },
+  'a request pipelined behind a response that will close': {
     app: (req, res) => setImmediate(() => res.writeHead(200, { Connection: 'close' }).end(req.url)),
     send: head('GET /a') + head('GET /b'),
     wire: /\/a\r\n0\r\n\r\n$/,

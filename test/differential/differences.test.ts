@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { ROOT } from '../support/index.ts';
 import { compare, type Exchange, head } from './compare.ts';
@@ -41,7 +42,16 @@ compare('allowed differences', {
     client: (peer) => peer.request('GET /').response(),
     wire: 'Keep-Alive: timeout=0',
     end: 'closed',
-    hosted: { difference: 'keepAlive', wire: 'Keep-Alive: timeout=75', end: 'open' },
+    hosted: {
+      difference: 'keepAlive',
+      client: async (peer) => {
+        await peer.request('GET /').response();
+        // No event says that a timeout has not come. Node adds a second to the one that it announces.
+        await sleep(1200);
+      },
+      wire: 'Keep-Alive: timeout=75',
+      end: 'open',
+    },
   },
   "the app's own Keep-Alive header": {
     app: (_req, res) => res.setHeader('Keep-Alive', 'timeout=600, max=9').end(),
@@ -169,11 +179,17 @@ compare(
     'a head that is too slow for the app': {
       options: { headersTimeout: 50, connectionsCheckingInterval: 10 },
       client: (peer) => peer.write('GET / HTTP/1.1\r\n'),
-      setup: (server, { note }) => server.on('connection', () => note('connection')),
       wire: ' 408 ',
-      notes: ['connection'],
       end: 'closed',
-      hosted: { difference: 'headersTimeout', wire: ' 408 ', notes: [] },
+      hosted: {
+        difference: 'headersTimeout',
+        client: async (peer) => {
+          const start = Date.now();
+          await peer.write('GET / HTTP/1.1\r\n').ended();
+          expect(Date.now() - start).toBeGreaterThan(500);
+        },
+        wire: ' 408 ',
+      },
     },
     "a body past the host's limit": {
       send: head('POST /', 'Content-Length: 2000', 'Connection: close') + 'x'.repeat(2000),

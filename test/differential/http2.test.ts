@@ -27,7 +27,7 @@ interface Exchange extends AppHalf {
   inHttp2?: Partial<Message>;
 }
 
-/** HTTP/2 has none of these but the date, which is the time's. */
+/** The time, the status, which is compared by itself, and the headers that HTTP/2 forbids. */
 const NOT_COMPARED = ['date', 'connection', 'keep-alive', 'transfer-encoding', ':status'];
 
 const rows: AppHalf['app'] = (req, res) => {
