@@ -28,6 +28,8 @@ export const WAYS: Way[] = [
 export class Release extends AbstractRequestHandler {
   /** Resolves once nothing holds it and its server has no socket left, with the requests that its link had not ended. */
   readonly gone: Promise<number>;
+  /** How many requests the host has found for it. */
+  requests = 0;
   readonly #way: Way;
   readonly #handler: NodeServerHandler;
   readonly #link: Link | null = null;
@@ -61,6 +63,7 @@ export class Release extends AbstractRequestHandler {
   }
 
   handleRequest(request: Request, responder: ResponseHandler): ReturnType<RequestHandler['handleRequest']> {
+    this.requests++;
     if (this.#way.isRewritten) request.headers.add('X-Changed', '1');
     return this.#link ? this.#link.forward(request, responder) : this.#handler.handleRequest(request, responder);
   }
