@@ -98,6 +98,7 @@ const UNREFUSED = {
   'an empty coding': post('Transfer-Encoding: ', ''),
   'an empty coding and a length': post(`Transfer-Encoding: \r\n${LENGTH}`, SMUGGLED),
   'chunked, then an empty coding': post(`${CHUNKED}\r\nTransfer-Encoding: `, CHUNKS),
+  'chunked with a tab, then chunked': post(`${CHUNKED}\t\r\n${CHUNKED}`, CHUNKS),
   'an offer of h2c with a length': post(`${H2C}\r\n${LENGTH}`, SMUGGLED),
   'an offer of h2c with chunks': post(`${H2C}\r\n${CHUNKED}`, CHUNKS),
   'an offer of h2c with an unknown coding': post(`${H2C}\r\nTransfer-Encoding: gzip`, ''),

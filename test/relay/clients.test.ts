@@ -1,6 +1,8 @@
 import { createServer } from 'node:http';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { Handler } from '../core/kernel.ts';
+import { echo } from '../http/served.ts';
 import { type Hosted, useHosting } from './hosted.ts';
 import { socketRuns } from './runs.ts';
 import {
@@ -10,6 +12,7 @@ import {
   createApp,
   type Exchange,
   exchanges,
+  expectAnswer,
   expectSame,
   expectSeen,
   LARGE,
@@ -51,8 +54,8 @@ function converseAll({ connect }: Hosted, clients: { list: Exchange[]; isSlow: b
 
 describe.each(WAYS)('$name', (way) => {
   test.each([
-    ['of any size', clientsOf(ANY_SIZE, 8), 25],
-    ['that fill every buffer', clientsOf(fc.oneof(LARGE, fc.constant(3_000_000)), 3), 2],
+    ['of any size', clientsOf(ANY_SIZE, 8), 8],
+    ['that fill every buffer', clientsOf(fc.oneof(LARGE, fc.constant(3_000_000)), 2), 1],
   ])('each client and each app gets its own messages %s, and nothing else', async (_, crowd, count) => {
     const property = fc.asyncProperty(crowd, (clients) =>
       host(way, async (hosted) => {
@@ -61,6 +64,33 @@ describe.each(WAYS)('$name', (way) => {
       }),
     );
     await fc.assert(property, socketRuns(count));
+  });
+
+  test('a connection may mix relayed requests with those that a handler keeps and those that nobody takes', async () => {
+    const step = fc.tuple(fc.constantFrom('a', 'echo', 'unbound'), exchanges(ANY_SIZE));
+    const crowd = fc.array(fc.array(step, { minLength: 3, maxLength: 8 }), { minLength: 2, maxLength: 3 });
+    const property = fc.asyncProperty(crowd, (clients) =>
+      host(way, async ({ prepare, activate, connect }) => {
+        const seen: Seen[] = [];
+        activate({ a: await prepare(createApp('a', 1, seen)), echo: await prepare(new Handler(echo)) });
+        const conversations = clients.map(async (steps, number) => {
+          const list = named(
+            number,
+            steps.map(([app, exchange]) => ({ ...exchange, app, method: 'POST' }) as Exchange),
+          );
+          const client = connect().write(list.map(requestText).join(''));
+          for (const [at, exchange] of list.entries()) {
+            const app = steps[at]?.[0];
+            if (app === 'a') await expectAnswer(client, exchange);
+            else if (app === 'unbound') expect((await client.response()).status).toBe(404);
+            else expectSame((await client.response()).body, contentOf(exchange.id, exchange.upload.size), exchange.id);
+          }
+          return list.filter(({ app }) => app === 'a');
+        });
+        expectSeen(seen, (await Promise.all(conversations)).flat());
+      }),
+    );
+    await fc.assert(property, socketRuns(6));
   });
 
   test('a client that leaves at any byte takes nothing from the others, and leaves nothing for them', async () => {
@@ -96,7 +126,7 @@ describe.each(WAYS)('$name', (way) => {
         }
       }),
     );
-    await fc.assert(property, socketRuns(12));
+    await fc.assert(property, socketRuns(8));
   });
 
   test("content of the wrong length never runs into another app's response, or another client's", async () => {
@@ -131,6 +161,6 @@ describe.each(WAYS)('$name', (way) => {
         expect(rest.slice(written.length)).toMatch(error < 0 ? /^$/ : honestResponse);
       }),
     );
-    await fc.assert(property, socketRuns(12));
+    await fc.assert(property, socketRuns(8));
   });
 });

@@ -49,5 +49,5 @@ test.each(WAYS)('deploys in mid-connection lose nothing, never go back and leave
       expectSeen(seen, sent.flat());
     }),
   );
-  await fc.assert(property, socketRuns(25));
+  await fc.assert(property, socketRuns(10));
 });

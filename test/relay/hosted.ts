@@ -1,13 +1,14 @@
 import type { Server } from 'node:http';
 import { expect } from 'vitest';
 import { HttpServer } from '../../src/http/index.ts';
+import type { RequestHandler } from '../../src/index.ts';
 import { useKernel } from '../core/kernel.ts';
 import { RawClient } from '../support/raw.ts';
 import { Release, type Way } from './ways.ts';
 
 export interface Hosted {
   connect(): RawClient;
-  prepare(server: Server): Promise<Release>;
+  prepare(app: Server | RequestHandler): Promise<Release>;
   /** Binds each release to the host name that is its key. */
   activate(releases: Record<string, Release>): void;
 }

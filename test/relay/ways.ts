@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
-import type { Server } from 'node:http';
+import { Server } from 'node:http';
 import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { FixedContainer } from '../../src/core/container/fixed-container.ts';
@@ -31,20 +31,21 @@ export class Release extends AbstractRequestHandler {
   /** How many requests the host has found for it. */
   requests = 0;
   readonly #way: Way;
-  readonly #handler: NodeServerHandler;
+  readonly #handler: RequestHandler;
   readonly #link: Link | null = null;
   readonly #pipe: Socket | undefined;
   #stopped = (): void => {};
 
-  static async of(server: Server, way: Way): Promise<Release> {
-    return new Release(server, way, way.isLinked ? await pipeEnds() : null);
+  static async of(app: Server | RequestHandler, way: Way): Promise<Release> {
+    return new Release(app, way, way.isLinked ? await pipeEnds() : null);
   }
 
-  private constructor(server: Server, way: Way, ends: [Socket, Socket] | null) {
+  private constructor(app: Server | RequestHandler, way: Way, ends: [Socket, Socket] | null) {
     super();
-    const handler = new NodeServerHandler(server);
+    const handler = app instanceof Server ? new NodeServerHandler(app) : app;
     const closes: Promise<unknown>[] = [];
-    server.on('connection', (socket) => closes.push(new Promise((resolve) => socket.once('close', resolve))));
+    if (app instanceof Server)
+      app.on('connection', (socket) => closes.push(new Promise((resolve) => socket.once('close', resolve))));
     this.#way = way;
     this.#handler = handler;
     this.gone = new Promise<void>((resolve) => {
