@@ -115,5 +115,5 @@ class GuardedCompletion implements CompletionHandler {
 
 /** Clients leave all the time; that is nobody's fault. */
 function isRoutine(error: Error): boolean {
-  return error instanceof HotberthError && error.code === 'CANCELLED';
+  return error instanceof HotberthError && (error.code === 'CANCELLED' || error.code === 'BAD_HTTP');
 }

@@ -92,7 +92,9 @@ export class Parser {
   /** Returns the error, with llhttp's `code` and `reason`, if the bytes are not HTTP. */
   execute(bytes: Buffer): Error | null {
     const result = this.#binding.execute(bytes);
-    return typeof result === 'number' ? null : result;
+    if (typeof result !== 'number') return result;
+    // The binding reports no error in a message that offers an upgrade. It only stops short.
+    return result < bytes.length ? new Error('Invalid framing') : null;
   }
 
   /** From now on `takeContent` gives the content without its chunk framing. That costs a copy. */

@@ -106,7 +106,10 @@ export class MessageReader implements HeadListener {
     let coding: string | null = null;
     for (let at = 0; at < lines.length; at += 2) {
       if (isNamed(lines[at] as string, 'content-length')) length = Number(lines[at + 1]);
-      else if (isNamed(lines[at] as string, 'transfer-encoding')) coding = lines[at + 1] as string;
+      else if (isNamed(lines[at] as string, 'transfer-encoding')) {
+        if (lines[at + 1] === '' || ENDS_CHUNKED.test(coding ?? '')) this.#ambiguity = 'its codings are unclear';
+        coding = lines[at + 1] as string;
+      }
     }
     if (length !== null && coding !== null) this.#ambiguity = 'it has both a Content-Length and a Transfer-Encoding';
     this.#head = head;
@@ -131,12 +134,12 @@ export class MessageReader implements HeadListener {
       this.#refuse('HPE_HEADER_OVERFLOW', 'Header overflow');
     if (head === null) return end;
     if (!text.endsWith('\n\r\n')) this.#ambiguity = 'a head ends without an empty line';
+    if (parser.trailers !== null) this.#ambiguity = 'its Transfer-Encoding does not end in chunked';
     if (this.#ambiguity !== null) this.#refuse('HPE_AMBIGUOUS', this.#ambiguity);
     this.#head = null;
     this.#text = '';
 
-    // llhttp passes over a Transfer-Encoding that is empty.
-    const length = parser.trailers === null ? this.#length : 0;
+    const length = this.#length;
     if (length !== CHUNKED) this.#giveParserBack(head.keepsAlive && !head.hasUpgrade && this.#length !== CHUNKED);
     else if (this.#decodes) parser.decodeContent();
     // llhttp takes a response without a length to last until the close, before it hears that there is no content.
