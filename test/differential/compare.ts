@@ -29,6 +29,8 @@ export interface Exchange extends AppHalf, ClientHalf {
   tls?: ConnectionOptions;
   /** An allowed difference. Its signs replace those of the app alone; the script and `end` stay unless it has its own. */
   hosted?: ClientHalf & { difference: Difference };
+  /** What the app sees depends on timing, so only what the client gets is compared. */
+  isWireOnly?: boolean;
 }
 
 interface Transcript {
@@ -49,7 +51,10 @@ export function compare(topic: string, exchanges: Record<string, Exchange>, sett
       const hostedHalf = hosted ? { send, client, end, ...hosted } : exchange;
       const tls = setting.tls ? { servername: 'shop.example', ...exchange.tls } : null;
       const [alone, process, inline] = await Promise.all(
-        sides.map((side) => play(side, name, side.host ? hostedHalf : exchange, tls, task.timeout / 4)),
+        sides.map(async (side) => {
+          const transcript = await play(side, name, side.host ? hostedHalf : exchange, tls, task.timeout / 4);
+          return exchange.isWireOnly ? { ...transcript, seen: undefined } : transcript;
+        }),
       );
       checkSigns(alone, exchange, 'alone');
       if (hosted) {

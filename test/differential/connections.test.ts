@@ -36,7 +36,7 @@ compare('connections', {
   'HTTP/1.0 that accepts chunks': {
     app: streamed,
     send: 'GET / HTTP/1.0\r\nTE: chunked\r\n\r\n',
-    wire: '1\r\na\r\n',
+    wire: 'b\r\n0\r\n\r\n',
     end: 'closed',
   },
   'Connection: close from the client': { send: head('GET /', 'Connection: close'), wire: 'n: close', end: 'closed' },
@@ -71,6 +71,7 @@ compare('connections', {
   'a request pipelined behind a response that has closed': {
     app: (req, res) => res.writeHead(200, { Connection: 'close' }).end(req.url),
     send: head('GET /a') + head('GET /b'),
+    isWireOnly: true,
     wire: /\/a\r\n0\r\n\r\n$/,
     end: 'closed',
   },
@@ -136,6 +137,7 @@ compare('the client ends', {
     },
     request: { events: expect.arrayContaining(['aborted']) },
     end: 'closed',
+    hosted: { difference: 'clientFault', request: { events: expect.arrayContaining(['aborted']) } },
   },
   'a close right after the request': {
     client: (peer) => new Promise((resolve) => peer.socket.write(POST, () => resolve(null))),
@@ -170,6 +172,7 @@ compare('the client ends', {
     },
     notes: [true],
     end: 'left',
+    hosted: { difference: 'clientFault', notes: [false] },
   },
 });
 

@@ -72,7 +72,12 @@ compare('allowed differences', {
     options: { requireHostHeader: false },
     send: 'GET / HTTP/1.1\r\n\r\n',
     wire: '200 OK',
-    hosted: { difference: 'requireHost', ...BAD_REQUEST },
+    hosted: { difference: 'host', ...BAD_REQUEST },
+  },
+  'a Host with an impossible port': {
+    send: 'GET / HTTP/1.1\r\nHost: a:99999\r\n\r\n',
+    wire: '200 OK',
+    hosted: { difference: 'host', wire: 'HTTP/1.1 400' },
   },
   "a head past the host's limit": {
     options: { maxHeaderSize: 100_000 },

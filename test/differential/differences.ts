@@ -12,7 +12,31 @@ export const DIFFERENCES = {
     'The host answers 400, and the app sees nothing',
   ],
   insecureParser: ['`insecureHTTPParser`', 'Lets some malformed requests through', 'They get 400'],
-  requireHost: ['`requireHostHeader: false`', 'An HTTP/1.1 request needs no `Host`', 'Without one it gets 400'],
+  host: [
+    'The `Host` header',
+    'It may be anything, and with `requireHostHeader: false` it may be missing',
+    'An HTTP/1.1 request needs exactly one, with a possible name and port, or it gets 400',
+  ],
+  connectionEvent: [
+    'The `connection` event',
+    'It comes when the client connects',
+    "It comes with the client's first request for this app",
+  ],
+  clientFault: [
+    'A client that resets, or breaks off or garbles a body',
+    'The socket gets an error, and the server emits `clientError`',
+    'The socket closes without an error. The request is aborted all the same',
+  ],
+  behindClose: [
+    'A request pipelined behind a response that says `Connection: close`',
+    'It reaches the app, and past `maxRequestsPerSocket` gets 503',
+    'It gets no answer, and may not reach the app',
+  ],
+  interim: [
+    'A 1xx response',
+    'It is sent as written',
+    'It gets the usual status text and spacing, and is not sent to HTTP/1.0',
+  ],
   sizeLimits: [
     'Sizes of requests',
     'Only `maxHeaderSize` limits them',
@@ -33,9 +57,9 @@ export const DIFFERENCES = {
     '`head` is empty, and they arrive as `data`',
   ],
   unclearFraming: [
-    'A response head whose framing llhttp refuses',
+    'A response head whose framing llhttp refuses, or a 101 that was not asked for',
     'It is sent as written',
-    'It gets `Connection: close`, and the response ends with the connection',
+    'The response ends with the connection, and any but a 101 gets `Connection: close`',
   ],
   excessBytes: [
     "Bytes past a response's declared length",
@@ -49,7 +73,11 @@ export const DIFFERENCES = {
     'It has one, and `setNoDelay`, `setKeepAlive` and `resetAndDestroy` act on it',
     'It has none. Those methods do not reach the client, which sees a reset as a plain close',
   ],
-  tlsClass: ['The class of a TLS socket', '`TLSSocket`', 'It has the same methods, but is not `instanceof TLSSocket`'],
+  tlsSocket: [
+    'A TLS socket',
+    'It is a `TLSSocket`',
+    'It has the same methods, but is not `instanceof TLSSocket`. It has no keys or session to give, and cannot renegotiate or set the fragment size',
+  ],
 } as const;
 
 export type Difference = keyof typeof DIFFERENCES;

@@ -133,6 +133,13 @@ const EXCHANGES: Record<string, Exchange> = {
 const comparable = (headers: object) =>
   Object.fromEntries(Object.entries(headers).filter(([name]) => !NOT_COMPARED.includes(name)));
 
+/** The host states the length of a body that it has whole, which it may do only if the length is true. */
+function withoutAddedLength(hosted: Message, alone: Message): Message {
+  const { 'content-length': length, ...headers } = (hosted.headers ?? {}) as Record<string, string>;
+  const isAdded = length === `${hosted.body?.length}` && !('content-length' in (alone.headers ?? {}));
+  return isAdded ? { ...hosted, headers } : hosted;
+}
+
 /** Lets the app go on once some of the body has arrived. */
 function readBody(side: Side, stream: Readable, message: Message): void {
   stream.setEncoding('latin1').once('data', () => side.release());
@@ -181,7 +188,7 @@ describe('HTTP/2', () => {
     const [alone, process, inline] = await Promise.all(sides.map(play));
     expect(alone).toMatchObject({ ...gets, failure: undefined });
     const expected = { ...(abridged(alone) as object), ...inHttp2 };
-    expect.soft(abridged(process), 'in a process').toEqual(expected);
-    expect.soft(abridged(inline), 'inline').toEqual(expected);
+    expect.soft(abridged(withoutAddedLength(process, alone)), 'in a process').toEqual(expected);
+    expect.soft(abridged(withoutAddedLength(inline, alone)), 'inline').toEqual(expected);
   });
 });

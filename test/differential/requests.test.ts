@@ -35,19 +35,7 @@ compare('requests', {
   ),
   'OPTIONS *': { send: head('OPTIONS *'), request: { url: '*' } },
   ...each(
-    [
-      'web.1',
-      'web.0x1f',
-      '1.2.3.4.5',
-      '999',
-      'my_service:8080',
-      'shop.example.',
-      '[::1]:80',
-      'xn--a',
-      'a:',
-      'a:99999',
-      '',
-    ],
+    ['web.1', 'web.0x1f', '1.2.3.4.5', '999', 'my_service:8080', 'shop.example.', '[::1]:80', 'xn--a', 'a:', ''],
     (host) => [
       `the Host "${host}"`,
       { send: `GET / HTTP/1.1\r\nHost: ${host}\r\n\r\n`, request: { headers: { host } } },

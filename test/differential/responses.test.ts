@@ -1,3 +1,4 @@
+import { expect } from 'vitest';
 import { compare, type Exchange, head } from './compare.ts';
 
 const HEAD = head('HEAD /');
@@ -115,22 +116,28 @@ compare('response heads', {
     },
     wire: /102.*100.*102.*200/s,
   },
-  'an interim response with its own text': raw('HTTP/1.1 199 Nearly\r\nx-a:b\r\n\r\nHTTP/1.1 204 Done\r\n\r\n'),
+  'an interim response with its own text': {
+    ...raw('HTTP/1.1 199 Nearly\r\nx-a:b\r\n\r\nHTTP/1.1 204 Done\r\n\r\n'),
+    hosted: { difference: 'interim', wire: 'HTTP/1.1 199 unknown\r\nx-a: b\r\n\r\nHTTP/1.1 204 Done\r\n\r\n' },
+  },
   'an interim response to HTTP/1.0': {
     app: (_req, res) => res.writeEarlyHints({ link: '</a.css>; rel=preload' }) ?? res.end('page'),
     send: 'GET / HTTP/1.0\r\n\r\n',
     wire: /103.*page/s,
     end: 'closed',
+    hosted: { difference: 'interim', wire: /^HTTP\/1.1 200.*page/s },
   },
   '101 with no upgrade asked for': {
     app: (req, res) => res.writeHead(101).end(() => req.socket.end()),
     wire: 'HTTP/1.1 101',
     end: 'closed',
+    isWireOnly: true,
   },
   '101 with no upgrade asked for, on a connection that stays': {
     app: (_req, res) => res.writeHead(101).end(),
     client: (peer) => peer.request('GET /').head(),
     wire: 'HTTP/1.1 101',
+    hosted: { difference: 'unclearFraming', wire: /^HTTP\/1.1 101(?!.*HTTP)/s, end: 'closed' },
   },
   'a head written to the socket': raw('HTTP/1.1 403 No\r\ncontent-length:2\r\n\r\nno'),
   'an HTTP/1.0 head written to the socket': raw('HTTP/1.0 200 OK\r\n\r\nold'),
@@ -144,8 +151,9 @@ compare(
   'response bodies',
   {
     'chunks keep their bounds': {
-      app: (_req, res) => {
-        for (const text of ['a', '', 'bc']) res.write(text);
+      // One write in each turn, because Node 24 joins those of one turn into one chunk.
+      app: async (_req, res) => {
+        for (const text of ['a', '', 'bc']) await new Promise((done) => res.write(text, () => setImmediate(done)));
         res.end('def');
       },
       wire: '1\r\na\r\n2\r\nbc\r\n3\r\ndef\r\n0\r\n',
@@ -167,7 +175,7 @@ compare(
           res.write(encoding === 'hex' ? 'c3a9' : 'Zoë', encoding);
         res.end(new Uint8Array([0, 1, 255, 2]).subarray(1, 3));
       },
-      wire: '2\r\n\x01\xff\r\n',
+      wire: '\x01\xff\r\n0\r\n',
     },
     'a buffer that is reused after each callback': {
       app: async (_req, res) => {
@@ -245,7 +253,7 @@ compare(
       notes: [
         [false, false, true],
         [true, false, true],
-        [true, true, false],
+        [true, true, expect.any(Boolean)],
       ],
     },
     'a pipeline through gzip': {

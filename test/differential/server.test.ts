@@ -67,13 +67,15 @@ compare('the server', {
     },
     wire: 'HTTP/1.1 400',
     end: 'closed',
+    hosted: { difference: 'clientFault', wire: 'HTTP/1.1 400' },
   },
   maxHeadersCount: {
     setup: (server) => Object.assign(server, { maxHeadersCount: 3 }),
     app: (req, res) => res.end(Object.keys(req.headers).join()),
-    client: (peer) => peer.request('GET /', 'A: 1', 'B: 2', 'C: 3').response(),
+    client: (peer) => peer.request('GET /', 'A: 1', 'B: 2', 'C: 3', 'Connection: close'),
+    // Node 24 refuses the request, where Node 20 drops the excess.
     wire: /host,a,b(?!,c)| 431 /,
-    end: 'left',
+    end: 'closed',
   },
   maxRequestsPerSocket: {
     setup: (server) => Object.assign(server, { maxRequestsPerSocket: 2 }),
@@ -92,6 +94,13 @@ compare('the server', {
     wire: ' 503 ',
     notes: ['/b'],
     end: 'left',
+    isWireOnly: true,
+    hosted: {
+      difference: 'behindClose',
+      client: (peer) => peer.write(head('GET /a') + head('GET /b')),
+      wire: /^HTTP\/1.1 200(?!.*HTTP)/s,
+      end: 'closed',
+    },
   },
   'drop, past maxConnections': {
     setup: (server, { note }) =>
@@ -117,8 +126,11 @@ compare('the server', {
   },
   'connection, for a client that has sent nothing': {
     setup: (server, { note }) => server.on('connection', (socket) => note(socket.bytesRead)),
+    app: (_req, res) => res.end(),
     client: (peer) => peer.noted(),
     notes: [0],
+    end: 'left',
+    hosted: { difference: 'connectionEvent', client: (peer) => peer.request('GET /').response(), notes: [0] },
   },
   'a data listener on the socket': {
     setup: (server, { note }) => server.on('connection', (socket) => socket.once('data', (data) => note(`${data}`))),

@@ -55,11 +55,13 @@ compare(
     'exportKeyingMaterial()': {
       app: ({ socket }, res, { attempt }) => res.end(attempt(() => socket.exportKeyingMaterial(16, 'label'))),
       notes: ['no error'],
+      hosted: { difference: 'tlsSocket', notes: ['UNSUPPORTED_OPERATION'] },
     },
     'getSession() and setMaxSendFragment()': {
       app: ({ socket }, res, { note }) =>
         res.end(note([Buffer.isBuffer(socket.getSession()), socket.setMaxSendFragment(1024)])),
       notes: [[true, true]],
+      hosted: { difference: 'tlsSocket', notes: [[false, false]] },
     },
     'every method of a TLSSocket': {
       app: ({ socket }, res, { note }) => {
@@ -82,7 +84,7 @@ compare(
     'the class of the socket': {
       app: ({ socket }, res) => res.end(`TLSSocket: ${socket instanceof require('node:tls').TLSSocket}`),
       wire: 'TLSSocket: true',
-      hosted: { difference: 'tlsClass', wire: 'TLSSocket: false' },
+      hosted: { difference: 'tlsSocket', wire: 'TLSSocket: false' },
     },
     'writes without waiting': {
       app: (_req, res) => {

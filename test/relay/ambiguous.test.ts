@@ -87,7 +87,6 @@ const DOUBTFUL = {
   'chunked twice': post(`${CHUNKED}\r\n${CHUNKED}`, CHUNKS),
   'two lines of codings': post(`Transfer-Encoding: gzip\r\n${CHUNKED}`, CHUNKS),
   'a length that is named in Connection': post(`Connection: Content-Length\r\n${LENGTH}`, SMUGGLED),
-  'a length after 2,100 headers': post(`${'a: 1\r\n'.repeat(2100)}${LENGTH}`, SMUGGLED),
   'a body that does not wait for 100 Continue': post(`Expect: 100-continue\r\n${LENGTH}`, SMUGGLED),
   'a coding among the trailers': post(CHUNKED, `0\r\n${CHUNKED}\r\n\r\n`),
   'a request after the last': post('Connection: close', SMUGGLED).replace('POST', 'GET'),
@@ -174,6 +173,13 @@ describe.each(WAYS)('$name', (way) => {
     const { statuses, whole, faults } = await send(text + NEXT, false);
     expect({ whole, faults }).toEqual({ whole: alone.whole, faults: [] });
     if (whole.length !== 1) expect(statuses).toEqual(alone.statuses);
+  });
+
+  // Node 20 drops the headers past its count, and Node 24 refuses the request.
+  test('a length after 2,100 headers frames the request as it does alone', async () => {
+    const text = post(`Connection: close\r\n${'a: 1\r\n'.repeat(2100)}${LENGTH}`, SMUGGLED);
+    const { statuses, whole } = await send(text, false);
+    expect({ statuses, whole }).toEqual(await sendAlone(text));
   });
 
   test.each(Object.entries(UNREFUSED))('%s is refused, or served with the request after it', async (_, text) => {

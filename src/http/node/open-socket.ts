@@ -9,6 +9,8 @@ import { VirtualSocket, type Wire } from './virtual-socket.ts';
 
 type Options = { highWaterMark?: number; blockList?: BlockList };
 
+let handshakeListeners: unknown[] | undefined;
+
 export function createSocket(server: Server, info: ConnectionInfo, tls: TlsFacts | null, wire: Wire): VirtualSocket {
   const { highWaterMark } = server as Options;
   if (!info.encrypted) return new VirtualSocket(info, wire, highWaterMark);
@@ -25,6 +27,16 @@ export function acceptSocket(server: Server, socket: VirtualSocket): void {
     return;
   }
   countConnection(server, socket);
-  // An https server would begin a handshake on "connection", but TLS has already ended at the host.
-  withoutContext(() => server.emit('setSecureContext' in server ? 'secureConnection' : 'connection', socket));
+  withoutContext(() =>
+    'setSecureContext' in server ? announceSecure(server, socket) : server.emit('connection', socket),
+  );
+}
+
+/** An https server's own "connection" listener is left out: it would begin a handshake, and TLS has ended at the host. */
+function announceSecure(server: Server, socket: VirtualSocket): void {
+  handshakeListeners ??= process.getBuiltinModule('node:tls').createServer().listeners('connection');
+  for (const listener of server.rawListeners('connection')) {
+    if (!handshakeListeners.includes(listener)) listener.call(server, socket);
+  }
+  if (!socket.destroyed) server.emit('secureConnection', socket);
 }

@@ -56,10 +56,14 @@ export class OutputReader implements MessageListener {
     this.#giveUpFraming('tunnel', '');
   }
 
-  /** The app will write no more. A tunnel's first bytes may have looked like the start of a head. */
+  /** The app will write no more. What looked like the start of a head is passed on as it is. */
   close(): void {
+    const { isInHead, partialHead } = this.#reader;
+    const rest = isInHead ? this.#giveUpFraming('unclear', partialHead) : this.#rest;
     this.#reader.close();
-    if (this.#rest?.framing === 'tunnel' && this.#rest.head) this.#beginRest(this.#rest, 0);
+    if (!rest?.head) return;
+    if (rest.framing === 'tunnel') this.#beginRest(rest, 0);
+    else if (hasStatusLine(rest.head)) this.#beginRest(rest, rest.head.length);
   }
 
   head(text: string, { status, lines, keepsAlive }: ParsedHead, length: number): void {

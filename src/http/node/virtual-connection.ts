@@ -120,6 +120,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     if (call !== undefined) call.isSent = true;
     if (this.#mode === 'tunnel' || this.#owner.client?.hasEnded) this.clientEnded();
     this.#finishFirst();
+    if (!this.#isPassing) this.#endIfSpent();
   }
 
   wantsMore(): void {
@@ -150,14 +151,16 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     if (this.#unsent.length > 0 || this.#answering?.hasRoom === false) return;
     this.#writeDone = null;
     done();
+    this.#endIfSpent();
   }
 
   ended(): void {
     this.#endOutput(true);
     if (this.#mode === 'tunnel') return;
     // A client would end its side too. Without that the socket never closes, and the server keeps it.
-    if (this.#calls.every(({ isSent }) => isSent)) this.clientEnded();
-    else withoutContext(() => setImmediate(() => this.#socket.destroy()));
+    this.clientEnded();
+    // The end is seen only after all that came before it, which the app may never read.
+    if (this.isBusy) withoutContext(() => setImmediate(() => this.#socket.destroy()));
     this.#hangUp(null);
   }
 
@@ -233,7 +236,11 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     if (this.isBusy) return;
     VirtualSocket.restartTimeout(this.#socket);
     if (!this.#isSpent) this.#owner.idle(this);
-    else if (this.#mode === 'http') this.clientEnded();
+  }
+
+  /** A client ends its side after a response that says "close", whether or not the server does. */
+  #endIfSpent(): void {
+    if (this.#isSpent && !this.isBusy && this.#mode === 'http') this.clientEnded();
   }
 
   /** The listener comes after the server's own, which by then has parsed the head and acted on it. */

@@ -55,8 +55,8 @@ export class VirtualSocket extends Socket {
         },
       },
       bufferSize: {
-        get(this: VirtualSocket): number {
-          return this.writableLength;
+        get(this: VirtualSocket): number | undefined {
+          return this.destroyed ? undefined : this.writableLength;
         },
       },
       pending: {

@@ -7,7 +7,7 @@ const UNSENDABLE = /[^\t\x20-\x7e\x80-\xff]/;
 const NAMES_CHUNKED = /(?:^|,)\s*chunked\s*$/i;
 const CONNECTION_LINES = /^(?:connection|keep-alive)[ \t]*:[^\n]*\n/gim;
 const IDLE_TIMEOUT = /(\nkeep-alive:[^\r]*?timeout=)\d+/i;
-const EMPTY_LAST_LINE = /\r?\n$/;
+const EMPTY_LAST_LINE = /(?<=\n)\r?\n$/;
 
 /** What decides how a response is framed, besides the response. */
 export interface HeadTerms {
