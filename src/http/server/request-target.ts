@@ -45,8 +45,9 @@ function fromPath(sent: string, host: string, { info }: Connection, isSecure: bo
 function hostNameOf(header: string, connection: Connection): string {
   if (header !== connection.hostHeader) {
     const [, name, port = ''] = HOST.exec(header) ?? [];
-    // With one more label, since a URL takes a name that ends in a number, such as "web.1", for a bad IPv4 address.
-    const authority = name?.startsWith('[') ? header : `${name}.x${port}`;
+    // A URL takes a name that ends in a number, such as "web.1", for a bad IPv4 address, so one label is added.
+    // Versions of Node disagree on bad Punycode, so it counts as plain letters.
+    const authority = name?.startsWith('[') ? header : `${name?.replace(/xn--/gi, 'x')}.x${port}`;
     if (name === undefined || (name === '' && header !== '') || !URL.canParse(`http://${authority}`))
       throw new HotberthError('BAD_URI', 'The Host header is not a host name with an optional port.');
     connection.hostHeader = header;
