@@ -77,7 +77,7 @@ const counter = (name, version, isolation) =>
     {
       name,
       version,
-      settings: { bind: `/${name}` },
+      settings: { bind: `/${name}`, ready: false },
       load: `import { isolate } from 'hotberth/isolate'; const { store } = isolate;`,
       routes: {
         [`/${name}`]: `async () => {

@@ -102,7 +102,7 @@ describe.each([VARIANTS[0], VARIANTS[4]])('a $model app ($isolation)', (variant)
         (await isolate.lifecycle.list()).map(({ name }) => name).sort(),
         await isolate.lifecycle.pause('${other}').then(() => 'done', ({ code }) => code),
       ])`;
-      return app(variant, { name, settings: { bind: `/${name}` }, routes: { [`/${name}`]: route } });
+      return app(variant, { name, settings: { bind: `/${name}`, ready: false }, routes: { [`/${name}`]: route } });
     };
     await adminOf(sandbox).deploy(named('boss', 'worker'), named('worker', 'boss'));
     expect(await host.json('/worker')).toEqual([['worker'], 'NOT_GRANTED']);

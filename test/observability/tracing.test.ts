@@ -10,7 +10,7 @@ const OWN = `00-${'c3'.repeat(16)}-${'d4'.repeat(8)}-00`;
 /** Answers with the trace headers that it got, followed by those of the apps behind it. */
 const hop = (name: string, next: string | null, isolation: string) => ({
   name,
-  settings: { isolation, bind: `/${name}/*`, stripPrefix: name === 'front', uses: next ? [next] : [] },
+  settings: { isolation, bind: `/${name}/*`, stripPrefix: name === 'front', uses: next ? [next] : [], ready: false },
   files: {
     'index.js': `require('node:http').createServer(async ({ url, headers: { traceparent, tracestate } }, response) => {
       const next = ${JSON.stringify(next)};

@@ -66,7 +66,7 @@ test('an interrupted upload changes nothing, and the next one resumes it', async
 test('of two racing conditional deploys exactly one is made', async ({ sandbox }) => {
   const { url, socket } = await remoteHost(sandbox);
   const deploy = (name: string) => {
-    const folder = sandbox.app({ ...shop('1'), name });
+    const folder = sandbox.app({ ...shop('1', {}, { ready: false }), name });
     return sandbox.attempt('deploy', folder, '--bind', `/${name}/*`, '--remote', url, '--if-generation', '0', '--json');
   };
   const outcomes = await Promise.all([deploy('a'), deploy('b')]);

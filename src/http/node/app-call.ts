@@ -1,5 +1,5 @@
 import { abortContent, type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
+import { codeOf, HotberthError } from '../../core/errors.ts';
 import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
 import { errorResponse } from '../error-response.ts';
@@ -86,6 +86,8 @@ export class AppCall implements CompletionHandler {
     this.isAnswered = true;
     if (this.response === null) respondEmpty(this.#recipient, errorResponse(reason));
     else abortContent(this.#content, reason);
+    // A client that only ended its side is known to have left now that the app has given up on it.
+    if (codeOf(reason) === 'CANCELLED') this.request.cancel(reason);
   }
 
   release(): void {

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HotberthError } from '../../core/errors.ts';
 import { NodeServerHandler } from '../../http/node/node-server-handler.ts';
 import type { AppModel } from './app-container.ts';
@@ -21,6 +22,7 @@ export const serverModel: AppModel = {
     const handler = new NodeServerHandler(() => listens.server as NonNullable<typeof listens.server>, {
       scope,
     });
-    return { handler, destroy: () => handler.release() };
+    // Clients that have just left are shown to the app in the next turn, and it must hear of them before it ends.
+    return { handler, destroy: () => nextTurn().then(() => handler.release()) };
   },
 };
