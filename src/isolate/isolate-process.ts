@@ -1,6 +1,7 @@
 import { Socket } from 'node:net';
 import { inspect } from 'node:util';
 import { onFault } from '../core/report.ts';
+import { enlargeSendBuffer } from '../http/internals/send-buffer.ts';
 import { Link } from '../link/link.ts';
 import { Command, type GuestExit, type GuestOutput, LINK_FD } from '../link/protocol.ts';
 import { openTunnel } from '../link/tunnel.ts';
@@ -9,12 +10,14 @@ import { Exited } from './inline/strays.ts';
 import { attachAgent } from './linked-agent.ts';
 import { ProcessWorld } from './process-world.ts';
 
+const SEND_BUFFER_BYTES = 1024 * 1024;
+
 /**
  * The isolate's end of things. It is given over to one app, or else takes any number as guests, which run inline in
  * it. It exits when the executive is gone.
  */
 export class IsolateProcess {
-  readonly #pipe = new Socket({ fd: LINK_FD, readable: true, writable: true });
+  readonly #pipe = openPipe();
   readonly #link = new Link(this.#pipe, {
     side: 'isolate',
     onWait: (change) => this.#keepAlive(this.#isServing, this.#waits + change),
@@ -77,4 +80,10 @@ export class IsolateProcess {
       },
     });
   }
+}
+
+function openPipe(): Socket {
+  // Where this fails, large responses are slower and nothing else changes.
+  enlargeSendBuffer(LINK_FD, SEND_BUFFER_BYTES);
+  return new Socket({ fd: LINK_FD, readable: true, writable: true });
 }

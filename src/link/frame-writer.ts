@@ -1,7 +1,11 @@
 import type { Writable } from 'node:stream';
-import { type FrameType, HEADER_BYTES } from './frame.ts';
+import { writeAtOnce } from '../http/internals/socket-handle.ts';
+import { Frame, type FrameType, HEADER_BYTES } from './frame.ts';
 
 const SLAB_BYTES = 256 * 1024;
+
+/** Content from this size on is worth a system call of its own, which saves copying it. */
+export const LARGE_BYTES: number = 32 * 1024;
 
 /** Slabs are used again once the pipe has taken them: the garbage collector is slow to free large buffers. */
 const MAX_SPARE_SLABS = 32;
@@ -17,6 +21,7 @@ export class FrameWriter {
   #end = 0;
   #frames = 0;
   #isScheduled = false;
+  #waiting: (() => void)[] = [];
 
   /** With `batchFrames` in a batch the other end has enough to do, and both ends work at once. */
   constructor(pipe: Writable, batchFrames = Infinity) {
@@ -29,11 +34,22 @@ export class FrameWriter {
     return this.#end - this.#start + this.#pipe.writableLength;
   }
 
+  /** Large content should wait for this: whatever else is sent would queue behind it. */
+  get hasRoom(): boolean {
+    return this.#pipe.writableLength === 0;
+  }
+
+  /** Listeners are called in turn, for as long as there is room. */
+  whenRoom(listener: () => void): void {
+    this.#waiting.push(listener);
+  }
+
   /** It keeps nothing of `payload`. */
   bytes(type: FrameType, stream: number, payload: Uint8Array): void {
     this.#reserve(0);
     this.#header(type, stream, payload.length);
-    let rest = payload;
+    const isLarge = type === Frame.Data && payload.length >= LARGE_BYTES;
+    let rest = isLarge ? this.#sendAtOnce(payload) : payload;
     while (this.#end + rest.length > SLAB_BYTES) {
       const room = SLAB_BYTES - this.#end;
       this.#slab.set(rest.subarray(0, room), this.#end);
@@ -43,7 +59,8 @@ export class FrameWriter {
     }
     this.#slab.set(rest, this.#end);
     this.#end += rest.length;
-    this.#added();
+    if (isLarge) this.flush();
+    else this.#added();
   }
 
   text(type: FrameType, stream: number, payload: string): void {
@@ -62,9 +79,23 @@ export class FrameWriter {
 
   flush(): void {
     this.#frames = 0;
-    if (this.#end > this.#start && this.#pipe.writable) this.#pipe.write(this.#slab.subarray(this.#start, this.#end));
+    if (this.#end > this.#start && this.#pipe.writable)
+      this.#pipe.write(this.#slab.subarray(this.#start, this.#end), this.#offerRoom);
     if (this.#pipe.writableLength === 0) this.#end = 0;
     this.#start = this.#end;
+  }
+
+  readonly #offerRoom = (): void => {
+    while (this.#waiting.length > 0 && this.hasRoom) this.#waiting.shift()?.();
+  };
+
+  /** Sends what is batched and then `payload`, as far as the system takes them. Returns the rest of `payload`. */
+  #sendAtOnce(payload: Uint8Array): Uint8Array {
+    if (!this.hasRoom || !this.#pipe.writable) return payload;
+    const batched = this.#slab.subarray(this.#start, this.#end);
+    const sent = writeAtOnce(this.#pipe, [batched, payload]);
+    this.#start += Math.min(sent, batched.length);
+    return payload.subarray(Math.max(0, sent - batched.length));
   }
 
   #string(type: FrameType, stream: number, payload: string, encoding: BufferEncoding, maxBytes: number): void {
@@ -86,6 +117,7 @@ export class FrameWriter {
     let isLent = false;
     const taken = (error?: Error | null): void => {
       if (isLent && !error && spareSlabs.length < MAX_SPARE_SLABS) spareSlabs.push(slab);
+      this.#offerRoom();
     };
     this.#start = this.#end = 0;
     if (this.#pipe.writable) this.#pipe.write(unsent, taken);

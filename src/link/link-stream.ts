@@ -5,7 +5,7 @@ import { HotberthError, toError } from '../core/errors.ts';
 import { HeaderFields } from '../core/header-fields.ts';
 import { reportFault } from '../core/report.ts';
 import { DATA_OVERHEAD, Frame, type FrameType, MAX_DATA_BYTES, WINDOW_BYTES } from './frame.ts';
-import type { FrameWriter } from './frame-writer.ts';
+import { type FrameWriter, LARGE_BYTES } from './frame-writer.ts';
 import { decodeLines } from './heads.ts';
 import { decodeError, encodeError } from './remote-error.ts';
 
@@ -38,6 +38,7 @@ export abstract class LinkStream implements ContentChannel {
   #credit = WINDOW_BYTES;
   #queue: WriteQueue | null = null;
   #sentOfHead = 0;
+  #awaitsRoom = false;
   #closeCompletion: Completion;
   #received = 0;
   #consumed = 0;
@@ -53,13 +54,13 @@ export abstract class LinkStream implements ContentChannel {
 
   abstract get isRelay(): boolean;
 
-  /** A write that uses up the credit completes when there is more. */
+  /** A write that uses up the credit, or fills the pipe, completes when there is more room. */
   write(chunk: Uint8Array, completion?: Completion): void {
     if (this.#failure !== null || this.#sending !== 'open')
       return void completion?.failed(this.#failure ?? alreadyCut());
-    const isSent = !this.#queue?.head && chunk.length <= MAX_DATA_BYTES && this.#credit > 0;
+    const isSent = !this.#queue?.head && chunk.length <= MAX_DATA_BYTES && this.#maySend;
     if (isSent) this.#sendData(chunk);
-    if (isSent && this.#credit > 0) return void completion?.completed();
+    if (isSent && this.#maySend) return void completion?.completed();
     this.#queue ??= new WriteQueue(undefined);
     const overflow = this.#queue.offer(isSent ? SENT : this.isRelay ? Buffer.from(chunk) : chunk, completion ?? null);
     if (overflow === null) this.#drain();
@@ -144,13 +145,24 @@ export abstract class LinkStream implements ContentChannel {
   /** The sink refused what came in. */
   protected abstract sinkFailed(error: Error): void;
 
+  get #maySend(): boolean {
+    return this.#credit > 0 && !this.#awaitsRoom;
+  }
+
   #sendData(chunk: Uint8Array): void {
+    const { writer } = this.home;
     this.#credit -= chunk.length + DATA_OVERHEAD;
-    this.home.writer.bytes(Frame.Data, this.id, chunk);
+    writer.bytes(Frame.Data, this.id, chunk);
+    if (chunk.length < LARGE_BYTES || writer.hasRoom) return;
+    this.#awaitsRoom = true;
+    writer.whenRoom(() => {
+      this.#awaitsRoom = false;
+      this.#drain();
+    });
   }
 
   #drain(): void {
-    for (let write = this.#queue?.head; write && this.#credit > 0; write = this.#queue?.head) {
+    for (let write = this.#queue?.head; write && this.#maySend; write = this.#queue?.head) {
       const piece = write.chunk.subarray(this.#sentOfHead, this.#sentOfHead + MAX_DATA_BYTES);
       if (write.chunk !== SENT) this.#sendData(piece);
       this.#sentOfHead += piece.length;

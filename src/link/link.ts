@@ -26,8 +26,8 @@ import { decodeRelayedRequest } from './relayed-heads.ts';
 const MAX_STREAMS = 100_000;
 const MAX_BACKLOG_BYTES = 256 * 1024 * 1024;
 
-/** 8 small requests, and 16 responses. The app is usually the slower end, and must not wait for work. */
-const BATCH_FRAMES = { executive: 16, isolate: 48 };
+/** 16 small requests, and 16 responses. The app is usually the slower end, and must not wait for work. */
+const BATCH_FRAMES = { executive: 32, isolate: 48 };
 
 /** Stream numbers wrap here, where V8 would stop treating them as small integers. */
 const STREAM_NUMBERS = 2 ** 30;

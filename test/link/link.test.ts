@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { HttpRequest, HttpResponse } from '../../src/http/index.ts';
 import { HeaderFields, ReadableContentChannel, type ResponseHandler } from '../../src/index.ts';
-import { Frame, WINDOW_BYTES } from '../../src/link/frame.ts';
+import { Frame, MAX_DATA_BYTES, WINDOW_BYTES } from '../../src/link/frame.ts';
 import { Link } from '../../src/link/link.ts';
 import { boom, bytes, coded, explode, Handler, Sink, useKernel } from '../core/kernel.ts';
 import { answer, open, produce } from '../http/served.ts';
@@ -55,6 +55,40 @@ test('content and trailers cross in both directions', async () => {
   await ended(sink);
   expect(sink.events.join('') === `${text}<close>`).toBe(true);
   expect((sink.responses[0] as HttpResponse).trailers?.toFlat()).toEqual(['Sum', '7']);
+  expect(link.inFlight).toBe(0);
+});
+
+test('large requests wait outside a full pipe, and all go on when it has room, though one of them has left', async () => {
+  const { call, link, near, far } = await nearEnd();
+  const body = Buffer.alloc(2 * WINDOW_BYTES, '0123456');
+  const calls = Array.from({ length: 64 }, () => {
+    const sink = new Sink();
+    const { request, content } = call(sink);
+    const unwatched = { completed() {}, failed() {} };
+    content.write(body, unwatched);
+    content.close(unwatched);
+    return { request, sink };
+  });
+  // Each sends one piece at most, where its window would allow two.
+  expect(near.writableLength).toBeGreaterThan(0);
+  expect(near.writableLength).toBeLessThan(calls.length * (MAX_DATA_BYTES + 1024));
+
+  calls.splice(-2, 1)[0]?.request.cancel(boom);
+  const comparing = new Handler((_, responder) => {
+    const content = new ReadableContentChannel();
+    const reply = (text: string) => void answer(responder, text);
+    void content.bytes().then(
+      (all) => reply(String(body.equals(all))),
+      () => reply('cut'),
+    );
+    return content;
+  });
+  new Link(far, { side: 'isolate' }).acceptor = {
+    originOf: () => kernel.driver,
+    connect: (request, responder) => request.connect(responder, comparing),
+  };
+  for (const { sink } of calls) await ended(sink);
+  expect(calls.map(({ sink }) => sink.events.join(''))).toEqual(calls.map(() => 'true<close>'));
   expect(link.inFlight).toBe(0);
 });
 

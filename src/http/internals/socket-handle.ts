@@ -2,7 +2,7 @@
 // those is a third of all the work. Through a socket's handle, one buffer can serve every read and every write.
 import { writeSync, writevSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
+import type { Duplex, Writable } from 'node:stream';
 
 const READ_BUFFER_BYTES = 256 * 1024;
 
@@ -45,7 +45,7 @@ export function readTransient(socket: Duplex, listener: (bytes: Buffer) => void)
  * Hands the system as much as it takes at once, and returns how many bytes that was. A string is Latin-1. The socket
  * must be plain and have nothing queued. An error counts as 0: writing the rest in the usual way will report it.
  */
-export function writeAtOnce(socket: Socket, data: string | Uint8Array[]): number {
+export function writeAtOnce(socket: Writable, data: string | Uint8Array[]): number {
   const fd = (socket as Handled)._handle?.fd ?? -1;
   if (fd < 0) return 0;
   try {
