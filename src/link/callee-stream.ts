@@ -35,6 +35,8 @@ class LinkedInbound implements Inbound {
   readonly client: ImportedClient;
   readonly ordinal: number;
   readonly head: RequestHeadText | null;
+  /** The executive's end of the stream sees to that. */
+  readonly isQueued = false;
   offersUpgrade: boolean;
   isRelayed = false;
   outlivesHalfClose = false;
@@ -72,6 +74,7 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
     const inbound = client && new LinkedInbound(this, client, head);
     const connection = client?.info ?? head.connection;
     const options = { method, target, httpVersion, connection, headers, isUpgrade, inbound, interimSink: this };
+    if (head.isQueued) this.awaitWindow();
     try {
       const request = new LinkedRequest(acceptor.originOf(head), uri, options);
       request.stream = this.id;

@@ -36,6 +36,7 @@ export class CallerStream extends LinkStream {
     const view = this.#view;
     const inbound = client === 0 ? null : view.inbound;
     view.answersExpect = true;
+    if (view.inbound?.isQueued) this.withholdWindow();
     if (inbound !== null) inbound.isRelayed = inbound.outlivesHalfClose = true;
     if (inbound?.head?.describes(view, request.headers) && request.uri.target === view.target)
       this.home.writer.latin1(Frame.OpenRelayed, this.id, encodeRelayedRequest(inbound, inbound.head, client));

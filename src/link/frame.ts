@@ -48,5 +48,11 @@ export const MAX_DATA_BYTES: number = 256 * 1024;
 /** How much of one stream's content may be under way. A slow reader stalls its own stream and no other. */
 export const WINDOW_BYTES: number = 512 * 1024;
 
+/**
+ * What a queued response may send until its client has taken some. A connection can have 256 requests in flight, and a
+ * full window for each would be 128 MiB in the host.
+ */
+export const QUEUED_WINDOW_BYTES: number = 32 * 1024;
+
 /** What a data frame costs on top of its bytes, so that tiny chunks cannot fill memory within the window. */
 export const DATA_OVERHEAD = 512;

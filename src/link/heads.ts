@@ -25,6 +25,7 @@ type RequestTuple = [
   ordinal: number,
   isUpgrade: boolean,
   offersUpgrade: boolean,
+  isQueued: boolean,
 ];
 
 type ResponseTuple = [status: number, statusText: string | null, headers: string[], error: EncodedError | null];
@@ -43,6 +44,7 @@ export interface RequestHead {
   ordinal: number;
   isUpgrade: boolean;
   offersUpgrade: boolean;
+  isQueued: boolean;
   text: RequestHeadText | null;
 }
 
@@ -64,6 +66,7 @@ export function encodeRequest({ uri, headers }: Request, view: HttpView, origin:
     inbound?.ordinal ?? 0,
     view.isUpgrade,
     inbound?.offersUpgrade ?? false,
+    inbound?.isQueued ?? false,
   ];
   return JSON.stringify(tuple);
 }
@@ -71,7 +74,7 @@ export function encodeRequest({ uri, headers }: Request, view: HttpView, origin:
 export function decodeRequest(value: unknown): RequestHead {
   const [method, scheme, host, port, path, query, target, httpVersion, connection, lines, origin, ...more] =
     value as RequestTuple;
-  const [client, ordinal, isUpgrade, offersUpgrade] = more;
+  const [client, ordinal, isUpgrade, offersUpgrade, isQueued] = more;
   const texts = [method, scheme, host, path, query ?? '', target ?? '', httpVersion];
   if (!texts.every((text) => typeof text === 'string') || !Number.isInteger(port ?? 0)) throw notAHead();
   return {
@@ -86,6 +89,7 @@ export function decodeRequest(value: unknown): RequestHead {
     ordinal,
     isUpgrade,
     offersUpgrade,
+    isQueued,
     text: null,
   };
 }

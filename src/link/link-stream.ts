@@ -4,13 +4,16 @@ import { WriteQueue } from '../core/content/write-queue.ts';
 import { HotberthError, toError } from '../core/errors.ts';
 import { HeaderFields } from '../core/header-fields.ts';
 import { reportFault } from '../core/report.ts';
-import { DATA_OVERHEAD, Frame, type FrameType, MAX_DATA_BYTES, WINDOW_BYTES } from './frame.ts';
+import { DATA_OVERHEAD, Frame, type FrameType, MAX_DATA_BYTES, QUEUED_WINDOW_BYTES, WINDOW_BYTES } from './frame.ts';
 import { type FrameWriter, LARGE_BYTES } from './frame-writer.ts';
 import { decodeLines } from './heads.ts';
 import { decodeError, encodeError } from './remote-error.ts';
 
 /** Stands in the queue for a chunk that has gone, and whose completion waits for credit. */
 const SENT = new Uint8Array(0);
+
+/** Credit is given back in steps of this size. */
+const CREDIT_BYTES = WINDOW_BYTES / 4;
 
 type Completion = CompletionHandler | null | undefined;
 
@@ -36,12 +39,14 @@ export abstract class LinkStream implements ContentChannel {
   #isReceiving = true;
   #failure: Error | null = null;
   #credit = WINDOW_BYTES;
+  #maxPiece = MAX_DATA_BYTES;
   #queue: WriteQueue | null = null;
   #sentOfHead = 0;
   #awaitsRoom = false;
   #closeCompletion: Completion;
   #received = 0;
   #consumed = 0;
+  #creditAt = CREDIT_BYTES;
 
   constructor(home: StreamHome, id: number) {
     this.home = home;
@@ -58,7 +63,7 @@ export abstract class LinkStream implements ContentChannel {
   write(chunk: Uint8Array, completion?: Completion): void {
     if (this.#failure !== null || this.#sending !== 'open')
       return void completion?.failed(this.#failure ?? alreadyCut());
-    const isSent = !this.#queue?.head && chunk.length <= MAX_DATA_BYTES && this.#maySend;
+    const isSent = !this.#queue?.head && chunk.length <= this.#maxPiece && this.#maySend;
     if (isSent) this.#sendData(chunk);
     if (isSent && this.#maySend) return void completion?.completed();
     this.#queue ??= new WriteQueue(undefined);
@@ -98,6 +103,7 @@ export abstract class LinkStream implements ContentChannel {
     } else if (type === Frame.Credit) {
       const credit = Number(bytes.toString('latin1', start, end));
       this.#credit += credit;
+      this.#maxPiece = MAX_DATA_BYTES;
       if (!(credit > 0 && this.#credit <= WINDOW_BYTES)) {
         throw new HotberthError('LINK_PROTOCOL', 'Credit came over the link for content that was never sent.');
       }
@@ -124,6 +130,17 @@ export abstract class LinkStream implements ContentChannel {
     this.failed(reason);
     this.#stopSending(reason);
     this.#stopReceiving(reason);
+  }
+
+  /** Sends only a little until the first credit comes. The other end must call `withholdWindow`. */
+  protected awaitWindow(): void {
+    this.#credit = this.#maxPiece = QUEUED_WINDOW_BYTES;
+  }
+
+  /** Gives the rest of the window only when the sink has taken some of that little. */
+  protected withholdWindow(): void {
+    this.#received = this.#consumed = WINDOW_BYTES - QUEUED_WINDOW_BYTES;
+    this.#creditAt = WINDOW_BYTES - QUEUED_WINDOW_BYTES / 2;
   }
 
   /** Whoever made `sink` may have ended the stream meanwhile, and it must be closed all the same. */
@@ -163,7 +180,7 @@ export abstract class LinkStream implements ContentChannel {
 
   #drain(): void {
     for (let write = this.#queue?.head; write && this.#maySend; write = this.#queue?.head) {
-      const piece = write.chunk.subarray(this.#sentOfHead, this.#sentOfHead + MAX_DATA_BYTES);
+      const piece = write.chunk.subarray(this.#sentOfHead, this.#sentOfHead + this.#maxPiece);
       if (write.chunk !== SENT) this.#sendData(piece);
       this.#sentOfHead += piece.length;
       if (this.#sentOfHead < write.chunk.length) continue;
@@ -209,10 +226,11 @@ export abstract class LinkStream implements ContentChannel {
 
   #consume(cost: number): void {
     this.#consumed += cost;
-    if (this.#consumed < WINDOW_BYTES / 4 || !this.#isReceiving) return;
+    if (this.#consumed < this.#creditAt || !this.#isReceiving) return;
     this.home.writer.text(Frame.Credit, this.id, `${this.#consumed}`);
     this.#received -= this.#consumed;
     this.#consumed = 0;
+    this.#creditAt = CREDIT_BYTES;
   }
 
   #stopReceiving(error: Error | null): void {

@@ -7,15 +7,19 @@ import type { ImportedClients } from './imported-clients.ts';
 
 // A relayed head travels as it was written, in Latin-1, after a note of what llhttp found in it.
 
-/** The note is the client's number, the ordinal, the content's length, and whether it has and offers an upgrade. */
-const REQUEST = /^(\d+) (\d+) (\S+) ([-ho])(\S+ +(\S+)(?: +[A-Z]+\/(\d\.\d))?)/;
+/**
+ * The note is the client's number, the ordinal, the content's length, a q if the request is queued, and whether it has
+ * and offers an upgrade.
+ */
+const REQUEST = /^(\d+) (\d+) (\S+) (q?)([-ho])(\S+ +(\S+)(?: +[A-Z]+\/(\d\.\d))?)/;
 
 export function encodeRelayedRequest(
-  { ordinal, offersUpgrade }: Inbound,
+  { ordinal, isQueued, offersUpgrade }: Inbound,
   head: RequestHeadText,
   client: number,
 ): string {
-  return `${client} ${ordinal} ${head.length} ${offersUpgrade ? 'o' : head.hasUpgrade ? 'h' : '-'}${head.text}`;
+  const upgrade = offersUpgrade ? 'o' : head.hasUpgrade ? 'h' : '-';
+  return `${client} ${ordinal} ${head.length} ${isQueued ? 'q' : ''}${upgrade}${head.text}`;
 }
 
 export function decodeRelayedRequest(payload: string, clients: ImportedClients | null): RequestHead {
@@ -23,18 +27,18 @@ export function decodeRelayedRequest(payload: string, clients: ImportedClients |
   const client = Number(parts?.[1]);
   const origin = clients?.find(client)?.origin;
   if (parts === null || origin === undefined) throw notAHead();
-  const target = parts[6] as string;
+  const target = parts[7] as string;
   const length = Number(parts[3]);
-  const offersUpgrade = parts[4] === 'o';
-  const source = payload.slice(parts[0].length - (parts[5] as string).length);
-  const text = new RequestHeadText(source, null, target, length, parts[4] !== '-');
+  const offersUpgrade = parts[5] === 'o';
+  const source = payload.slice(parts[0].length - (parts[6] as string).length);
+  const text = new RequestHeadText(source, null, target, length, parts[5] !== '-');
   const mark = target.indexOf('?');
   const path = mark === -1 ? target : target.slice(0, mark);
   return {
     uri: new Uri(origin.scheme, origin.host, origin.port, path, mark === -1 ? null : target.slice(mark + 1)),
     method: text.method,
     target,
-    httpVersion: parts[7] ?? '0.9',
+    httpVersion: parts[8] ?? '0.9',
     connection: null,
     headers: text.headers,
     origin: 0,
@@ -42,6 +46,7 @@ export function decodeRelayedRequest(payload: string, clients: ImportedClients |
     ordinal: Number(parts[2]),
     isUpgrade: offersUpgrade && length === 0,
     offersUpgrade,
+    isQueued: parts[4] === 'q',
     text,
   };
 }

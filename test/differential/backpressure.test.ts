@@ -83,6 +83,30 @@ compare('writing faster than the client reads', {
     notes: [true],
     end: 'closed',
   },
+  'responses that a client pipelines and does not read wait in the app': {
+    setup: (server) => Object.assign(server, { content: Buffer.alloc(450_000), counts: { asked: 0, finished: 0 } }),
+    app: async (_req, res, { server: { content, counts }, note, released }) => {
+      res.end(content, () => counts.finished++);
+      if (++counts.asked > 1) return;
+      await released();
+      let before = -1;
+      while (before !== counts.finished) {
+        before = counts.finished;
+        await new Promise((resolve) => setTimeout(resolve, 200));
+      }
+      note(counts.finished < 100);
+    },
+    client: async (peer) => {
+      await peer.write(head('GET /').repeat(200)).head();
+      peer.socket.pause();
+      await peer.release().noted();
+      peer.socket.removeAllListeners('data');
+      peer.wire = '';
+    },
+    notes: [true],
+    end: 'left',
+    isWireOnly: true,
+  },
   'an upload stalls while the app does not read': {
     app: async (req, res, { note, released }) => {
       await released();

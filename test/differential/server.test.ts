@@ -69,6 +69,13 @@ compare('the server', {
     end: 'closed',
     hosted: { difference: 'clientFault', wire: 'HTTP/1.1 400' },
   },
+  'a timeout that the app sets on an idle socket': {
+    app: ({ socket }, res, { note }) =>
+      res.end(() => setImmediate(() => socket.setTimeout(100, () => note('timeout')))),
+    client: (peer) => peer.request('GET /').response(),
+    notes: ['timeout'],
+    end: 'closed',
+  },
   maxHeadersCount: {
     setup: (server) => Object.assign(server, { maxHeadersCount: 3 }),
     app: (req, res) => res.end(Object.keys(req.headers).join()),

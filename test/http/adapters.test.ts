@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer, type RequestListener } from 'node:http';
+import { createServer, type RequestListener, type ServerResponse } from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { type FetchApp, FetchHandler, NodeServerHandler } from '../../src/http/index.ts';
 import { Request } from '../../src/index.ts';
@@ -8,6 +8,8 @@ import { until } from '../support/wait.ts';
 import { useServer } from './served.ts';
 
 const { kernel, listen } = useServer();
+
+const FORGED = 'HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\nforged';
 
 describe('NodeServerHandler', () => {
   const serve = async (app: RequestListener) => (await listen(new NodeServerHandler(createServer(app)))).client();
@@ -40,6 +42,48 @@ describe('NodeServerHandler', () => {
     const client = await serve(({ socket }) => socket.destroy());
     expect(await client.request('GET /').rest()).toBe('');
     expect((await kernel.driver.send('http://host/')).status).toBe(502);
+  });
+
+  test('a caller does not wait behind the unfinished response of another, or get its excess', async () => {
+    let liar: ServerResponse | undefined;
+    const app = createServer(({ url }, response) => {
+      if (url === '/feed') response.flushHeaders();
+      else if (url === '/liar') {
+        liar = response.setHeader('Content-Length', 2);
+        response.write('ab');
+      } else {
+        liar?.end(FORGED);
+        setImmediate(() => response.end('own'));
+      }
+    });
+    await listen(new NodeServerHandler(app));
+    const { driver } = kernel;
+    expect((await driver.send('http://host/feed', { method: 'HEAD' })).status).toBe(200);
+    expect((await driver.send('http://host/liar')).body).toBe('ab');
+    expect((await driver.send('http://host/')).body).toBe('own');
+  });
+
+  test("what is written past a response's end is not taken for the next on its connection", async () => {
+    let liar: ServerResponse | undefined;
+    const client = await serve((_, response) => {
+      if (liar !== undefined) return void liar.end(FORGED);
+      liar = response.setHeader('Content-Length', 2);
+      response.write('ab');
+    });
+    expect((await client.request('GET /').response()).body).toBe('ab');
+    expect((await client.request('GET /').response()).status).toBe(502);
+  });
+
+  test('with borrow, a throw fails only its request', async () => {
+    const app = createServer(({ url }, response) => {
+      response.setHeader('Content-Length', 2);
+      if (url === '/throw') explode();
+      response.end('ok');
+    });
+    const client = (await listen(new NodeServerHandler(app, { borrow: true }))).client();
+    expect((await client.request('GET /throw').response()).status).toBe(500);
+    expect((await client.request('GET /').response()).body).toBe('ok');
+    expect(kernel.takeFaults()).toMatchObject([{ error: boom }]);
   });
 
   test('closes a socket that the app has ended', async () => {

@@ -51,6 +51,17 @@ test.each([
   expect(handler.calls).toEqual([]);
 });
 
+test('a request with no Host, and a connection past the limit, are reported as cuts', async () => {
+  const cuts = [];
+  const handler = new Handler((_, responder) => answer(responder, 'ok'));
+  const { client } = await listen(handler, { maxConnections: 1, onCut: ({ reason }) => cuts.push(reason.code) });
+  const first = client();
+  await first.request('GET /').response();
+  expect((await client().request('GET /').response()).status).toBe(503);
+  expect((await first.write('GET / HTTP/1.1\r\n\r\n').head()).status).toBe(400);
+  expect(cuts).toEqual(['OVERLOADED', 'BAD_HTTP']);
+});
+
 test.each([
   ['grows too large', 413, 'BODY_TOO_LARGE', 'b\r\nhello world\r\n'],
   ['stalls', 408, 'BODY_STALLED', ''],

@@ -1,6 +1,6 @@
 // A server takes any stream through its "connection" event, but has no public way to count it, to say whether it has
-// left HTTP on it, or to be told that a response is the stream's last.
-import type { Server } from 'node:http';
+// left HTTP on it or which response has it, or to be told that a response is the stream's last.
+import type { Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 
 type Counting = Server & { _connections: number; _emitCloseIfDrained(): void };
@@ -9,7 +9,7 @@ interface Served {
   server?: Server;
   _server?: Server;
   parser?: { incoming?: { upgrade?: boolean } | null } | null;
-  _httpMessage?: { _last: boolean } | null;
+  _httpMessage?: (ServerResponse & { _last: boolean }) | null;
 }
 
 export function connectionCount(server: Server): number {
@@ -33,6 +33,11 @@ export function uncountConnection(socket: Socket): void {
 export function hasLeftHttp(socket: Socket): boolean {
   const { parser } = socket as Served;
   return !socket.destroyed && (!parser || parser.incoming?.upgrade === true);
+}
+
+/** The response that may write to `socket` now. Later ones wait until it has finished. */
+export function responseOn(socket: Socket): ServerResponse | null {
+  return (socket as Served)._httpMessage ?? null;
 }
 
 /** Has the server end `socket` after the response that it is writing, as `Connection: close` would have. */

@@ -27,13 +27,13 @@ export class ClientSockets implements ConnectionOwner, ClientWatcher {
     client?.watch(this);
   }
 
-  /** An `ordinal` of 0 asks for a connection with nothing else in flight. */
-  take(server: Server, info: ConnectionInfo, ordinal: number): VirtualConnection {
+  /** An offer to upgrade, and a request with an `ordinal` of 0, get a connection with nothing else in flight. */
+  take(server: Server, info: ConnectionInfo, ordinal: number, offersUpgrade: boolean): VirtualConnection {
     const latest = this.#latest;
-    if (latest?.canPipeline(ordinal) && fits(latest, server, info)) return latest;
+    if (!offersUpgrade && latest?.canPipeline(ordinal) && fits(latest, server, info)) return latest;
     const idle = this.#idle;
     let at = idle.length - 1;
-    while (at >= 0 && !fits(idle[at] as VirtualConnection, server, info)) at--;
+    while (at >= 0 && !mayReuse(idle[at] as VirtualConnection, server, info, ordinal)) at--;
     const found = at < 0 ? undefined : at === idle.length - 1 ? idle.pop() : idle.splice(at, 1)[0];
     const connection = found ?? new VirtualConnection(server, info, this);
     this.#latest = connection;
@@ -70,6 +70,11 @@ export class ClientSockets implements ConnectionOwner, ClientWatcher {
   destroy(reason: Error): void {
     for (const connection of this.#all) connection.destroy(reason);
   }
+}
+
+/** An HTTP/1 client waits behind its own unfinished response, as it would alone. Nobody else has to. */
+function mayReuse(connection: VirtualConnection, server: Server, info: ConnectionInfo, ordinal: number): boolean {
+  return fits(connection, server, info) && (ordinal > 0 || !connection.isHeld);
 }
 
 /** Behind a trusted proxy, one connection may carry requests of both schemes. */

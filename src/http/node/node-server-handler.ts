@@ -10,6 +10,7 @@ import { http } from '../builtin.ts';
 import { type ConnectionInfo, httpViewOf } from '../http-request.ts';
 import { checkInternals } from '../internals/self-check.ts';
 import type { ClientConnection } from '../relay/client-connection.ts';
+import { catchThrows } from './catch-throws.ts';
 import { ClientSockets } from './client-sockets.ts';
 import { scopeRequests } from './request-scope.ts';
 
@@ -23,7 +24,7 @@ const LOCAL: ConnectionInfo = {
 };
 
 export interface NodeServerHandlerOptions {
-  /** @deprecated It has no effect: bytes are relayed wherever nothing in between looks at them. */
+  /** @deprecated Bytes are relayed with or without it. It only makes a throw from a request listener a 500. */
   borrow?: boolean;
   /** Made to hold the kernel's request in all that the server does for it. */
   scope?: AsyncLocalStorage<Request> | null;
@@ -39,13 +40,14 @@ export class NodeServerHandler extends AbstractRequestHandler {
   #known: Server | null = null;
 
   /** A function is asked anew for each request. */
-  constructor(server: Server | (() => Server), { scope = null }: NodeServerHandlerOptions = {}) {
+  constructor(server: Server | (() => Server), { borrow = false, scope = null }: NodeServerHandlerOptions = {}) {
     super();
     checkInternals();
     settleShapes(() => new http.ServerResponse(new http.IncomingMessage(new Socket())));
     this.#server = (): Server => {
       const current = typeof server === 'function' ? server() : server;
       if (current !== this.#known && scope !== null) scopeRequests(current, scope);
+      if (current !== this.#known && borrow) catchThrows(current);
       this.#known = current;
       return current;
     };
@@ -58,7 +60,7 @@ export class NodeServerHandler extends AbstractRequestHandler {
     view.answersExpect = true;
     if (inbound !== null) inbound.isRelayed = inbound.outlivesHalfClose = true;
     return this.#socketsOf(inbound === null || inbound.client.isClosed ? null : inbound.client)
-      .take(this.#server(), view.connection ?? LOCAL, offersUpgrade ? 0 : (inbound?.ordinal ?? 0))
+      .take(this.#server(), view.connection ?? LOCAL, inbound?.ordinal ?? 0, offersUpgrade)
       .carry(request, view, responseHandler, offersUpgrade);
   }
 

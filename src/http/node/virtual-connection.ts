@@ -1,12 +1,12 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { Server } from 'node:http';
+import type { Server, ServerResponse } from 'node:http';
 import type { ContentChannel } from '../../core/content/channel.ts';
 import { HotberthError, toError } from '../../core/errors.ts';
 import type { ResponseHandler } from '../../core/handler.ts';
 import type { Request } from '../../core/request.ts';
 import { withoutContext } from '../context.ts';
 import type { ConnectionInfo, HttpView } from '../http-request.ts';
-import { endAfterResponse, hasLeftHttp } from '../internals/server-state.ts';
+import { endAfterResponse, hasLeftHttp, responseOn } from '../internals/server-state.ts';
 import type { ClientConnection } from '../relay/client-connection.ts';
 import type { RelayedResponse } from '../relay/relayed-response.ts';
 import { AppCall, type CallOwner } from './app-call.ts';
@@ -47,6 +47,8 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
   #offset = 0;
   #writeDone: (() => void) | null = null;
   #isPassing = false;
+  /** Its message has ended. The app may not know that yet, and whatever it still writes is too much. */
+  #ended: ServerResponse | null = null;
 
   constructor(server: Server, info: ConnectionInfo, owner: ConnectionOwner) {
     this.server = server;
@@ -58,6 +60,18 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
 
   get isBusy(): boolean {
     return this.#calls.length > 0;
+  }
+
+  /** A response can be whole on the wire while the app is not done with it, as after HEAD to an event stream. */
+  get isHeld(): boolean {
+    return responseOn(this.#socket) !== null;
+  }
+
+  get keepAliveTimeout(): number {
+    const { keepAliveTimeout, keepAliveTimeoutBuffer = 1000 } = this.server as Server & {
+      keepAliveTimeoutBuffer?: number;
+    };
+    return keepAliveTimeout > 0 ? keepAliveTimeout + keepAliveTimeoutBuffer : 0;
   }
 
   open(): void {
@@ -191,6 +205,8 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
   responseEnded(): void {
     const call = this.#answering;
     if (call === undefined) return;
+    const response = responseOn(this.#socket);
+    this.#ended = response?.headersSent ? response : null;
     call.endResponse();
     this.#finishFirst();
   }
@@ -203,7 +219,8 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
 
   #passPiece(): void {
     const call = this.#answering;
-    if (call === undefined) return void this.#dropExcess();
+    const isLate = this.#ended !== null && this.#mode === 'http' && this.#ended === responseOn(this.#socket);
+    if (call === undefined || isLate) return void this.#dropExcess();
     const chunk = this.#unsent.at(-1) as Buffer;
     const end = this.#offset + MAX_PIECE_BYTES;
     this.#offset = this.#reader.read(

@@ -14,6 +14,8 @@ const MAX_UNYIELDING_BYTES = 4 * 1024 * 1024;
 /** The far end of a virtual socket. */
 export interface Wire {
   readonly isBusy: boolean;
+  /** The timeout that the server itself sets on an idle socket. */
+  readonly keepAliveTimeout: number;
   /** The request that the server has just parsed. */
   takeRequest(): Request | null;
   /** The app wrote `chunks`. It writes no more, and leaves them unchanged, until `done` is called. */
@@ -116,10 +118,7 @@ export class VirtualSocket extends Socket {
     socket.read(0);
   }
 
-  /**
-   * Starts the socket's timeout anew, or stops it if no request is in flight. Between requests it would be the server's
-   * `keepAliveTimeout`, and how long a client's connection stays open is the host's to say.
-   */
+  /** Starts the socket's timeout anew, or stops it if no request is in flight. */
   static restartTimeout(socket: VirtualSocket): void {
     if (socket.#idleTimer !== null) clearTimeout(socket.#idleTimer);
     const { timeout = 0 } = socket;
@@ -141,6 +140,8 @@ export class VirtualSocket extends Socket {
     if (!(timeout >= 0 && timeout < Infinity) || typeof timeout !== 'number') super.setTimeout(timeout);
     this.timeout = timeout;
     VirtualSocket.restartTimeout(this);
+    // How long an idle connection stays open is the host's to say, unless the app asks for a time itself.
+    if (timeout > 0 && timeout !== this.#wire.keepAliveTimeout) this.#idleTimer ??= this.#startTimer(timeout);
     if (callback !== undefined) this[timeout > 0 ? 'once' : 'off']('timeout', callback);
     return this;
   }

@@ -49,6 +49,8 @@ export interface Inbound {
   /** Its place on an HTTP/1 connection, from 1. It is 0 over HTTP/2, whose responses have no order. */
   readonly ordinal: number;
   readonly head: RequestHeadText | null;
+  /** Its connection had several requests in flight already, so its response may have to wait. */
+  readonly isQueued: boolean;
   /** It asks to switch protocols, and the app may still agree. */
   readonly offersUpgrade: boolean;
   /** Set in `handleRequest` by a handler that will call `decideUpgrade` for an offer. */

@@ -13,6 +13,8 @@ export interface InFlight {
   reportCut(reason: Error): void;
 }
 
+const CROWDED_REQUESTS = 4;
+
 let lastId = 0;
 
 /** A client's connection and the requests in flight on it. */
@@ -53,6 +55,10 @@ export abstract class Connection<E extends InFlight = InFlight> extends ClientCo
   /** Whether the response now being written is the last one that this connection will carry. */
   get isOnLastResponse(): boolean {
     return this.#state !== 'open' && this.inFlight.length <= 1;
+  }
+
+  get isCrowded(): boolean {
+    return this.inFlight.length >= CROWDED_REQUESTS;
   }
 
   add(exchange: E): void {

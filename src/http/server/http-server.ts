@@ -189,7 +189,10 @@ export class HttpServer extends AbstractServerProvider {
   }
 
   #track(socket: Socket, connection: Connection): void {
-    if (this.#connections.size >= this.#context.limits.maxConnections) connection.refusal = this.#overloaded();
+    if (this.#connections.size >= this.#context.limits.maxConnections) {
+      connection.refusal = this.#overloaded();
+      connection.reportCut(connection.refusal);
+    }
     // HTTP/2 would wind down before it has heard a request to refuse.
     if (this.#emptied !== null || (connection.refusal !== null && !(connection instanceof Http2Connection)))
       connection.windDown();

@@ -38,6 +38,7 @@ export abstract class ServerExchange
   readonly client: Connection;
   readonly ordinal: number;
   readonly head: RequestHeadText | null;
+  readonly isQueued: boolean;
   isRelayed = false;
   outlivesHalfClose = false;
   isReading = false;
@@ -59,6 +60,7 @@ export abstract class ServerExchange
     this.client = client;
     this.ordinal = ordinal;
     this.head = head;
+    this.isQueued = client.isCrowded;
     client.add(this);
   }
 

@@ -92,7 +92,8 @@ export class Http1Connection
     this.#latest = null;
     if (this.#isEnding) return;
     if (head.method === 'CONNECT') return void this.#refuse(405);
-    if (httpVersion === '1.1' && !head.headers.has('host')) return void this.#refuse(400);
+    if (httpVersion === '1.1' && !head.headers.has('host'))
+      return void this.#refuseMalformed(new MalformedMessage('HPE_NO_HOST', 'it has no Host header'));
     const wire = this.#addWire(head.method, httpVersion, keepsAlive);
     const exchange = new Http1Exchange(this, wire, head, ++this.#ordinal);
     this.#latest = exchange;
