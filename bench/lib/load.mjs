@@ -85,14 +85,14 @@ export async function h2load(server, { seconds, ...load }) {
   return figures;
 }
 
-/** Resolves with whether the answer was a whole 200. */
+/** Resolves with whether the answer was a whole 200. A reload under PM2 can leave a request unanswered for good. */
 function get(port, agent) {
   return new Promise((resolve) => {
-    request({ host: '127.0.0.1', port, agent }, (response) => {
+    const asked = request({ host: '127.0.0.1', port, agent, timeout: 10_000 }, (response) => {
       response.resume().on('close', () => resolve(response.statusCode === 200 && response.complete));
-    })
-      .on('error', () => resolve(false))
-      .end();
+    });
+    asked.on('timeout', () => asked.destroy()).on('error', () => resolve(false));
+    asked.end();
   });
 }
 
