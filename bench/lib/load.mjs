@@ -50,6 +50,8 @@ async function h2loadCount(server, count, { protocol, connections, streams }) {
   // Its summary has no percentiles, but its log has the time of each request.
   const log = join(scratch(), 'requests.tsv');
   const flags = [`-n${count}`, `-c${connections}`, `-m${streams}`, '-N10s', `-T${MAX_DURATION}ms`, `--log-file=${log}`];
+  // Given a choice, Node follows the system's OpenSSL settings and Caddy its own, and their handshakes would differ.
+  flags.push('--groups=X25519');
   if (protocol === 'http/1.1') flags.push('--h1');
   const cpuPer = meterCpu(server);
   const output = await run('h2load', [...flags, `https://127.0.0.1:${server.port}/`]);
