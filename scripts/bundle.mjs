@@ -1,7 +1,7 @@
 // A deploy waits for the command line, the installer's thread and an isolate to start, and most of that is Node
 // finding and linking modules. So each of the three is also built as one CommonJS file.
 import { readFile } from 'node:fs/promises';
-import { relative } from 'node:path';
+import { join, relative } from 'node:path';
 import { build } from 'esbuild';
 
 const common = { bundle: true, logLevel: 'warning' };
@@ -17,7 +17,23 @@ const ownUrls = {
   },
 };
 
-const program = { ...common, platform: 'node', format: 'cjs', packages: 'external', plugins: [ownUrls] };
+/** Entry files export a whole folder. No module does anything by being imported, so the unused ones can be left out. */
+const onlyWhatIsUsed = {
+  name: 'only-what-is-used',
+  setup({ onResolve, initialOptions: { external = [] } }) {
+    onResolve({ filter: /^\.\.?\// }, ({ path, resolveDir }) =>
+      external.includes(path) ? undefined : { path: join(resolveDir, path), sideEffects: false },
+    );
+  },
+};
+
+const program = {
+  ...common,
+  platform: 'node',
+  format: 'cjs',
+  packages: 'external',
+  plugins: [ownUrls, onlyWhatIsUsed],
+};
 
 await Promise.all([
   // An isolate with guests or plug-ins runs from the modules.
@@ -25,7 +41,7 @@ await Promise.all([
     ...program,
     entryPoints: ['dist/isolate/main.js'],
     outfile: 'dist/isolate.cjs',
-    external: ['./inline/inline-world.js', '../application/plugins/import-plugin.js'],
+    external: ['./inline/inline-world.js', '../application/plugins/index.js'],
   }),
   build({ ...program, entryPoints: ['dist/executive/installer/worker.js'], outfile: 'dist/installer.cjs' }),
   // bin/hotberth.js runs these commands from the modules, whose classes plug-ins share.

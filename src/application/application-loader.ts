@@ -1,14 +1,17 @@
-import type { ActiveContainer } from '../core/container/active-container.ts';
-import { CurrentContainer, type DeactivatedContainer } from '../core/container/container.ts';
-import { ContainerSlot } from '../core/container/container-slot.ts';
-import { HotberthError } from '../core/errors.ts';
-import { Metric } from '../core/metric.ts';
-import { reportFault } from '../core/report.ts';
-import { AbstractResource } from '../core/resource/resource.ts';
-import { Timer } from '../core/timer.ts';
+import {
+  AbstractResource,
+  type ActiveContainer,
+  ContainerSlot,
+  CurrentContainer,
+  type DeactivatedContainer,
+  HotberthError,
+  Metric,
+  reportFault,
+  Timer,
+} from '../core/index.ts';
 import { type Application, type ApplicationClass, ContainerActivator } from './application.ts';
 import { BundleInstaller, type BundleOptions } from './bundles/bundle.ts';
-import { Installer } from './bundles/installer.ts';
+import { StockBundleInstaller } from './bundles/stock-bundle-installer.ts';
 import { ContainerBuilder, freeze } from './container-builder.ts';
 import { defaults, forwardMetrics } from './defaults.ts';
 import { type Binder, type Injector, type Module, Scope } from './injector.ts';
@@ -49,7 +52,7 @@ class Run extends AbstractResource {
 export class ApplicationLoader implements ContainerActivator {
   readonly #slot = new ContainerSlot();
   readonly #scope: Scope;
-  readonly #bundles: Installer;
+  readonly #bundles: StockBundleInstaller;
   readonly #staleAfter: number;
   #applicationClass: ApplicationClass | undefined;
   #watchdog: Watchdog;
@@ -58,7 +61,7 @@ export class ApplicationLoader implements ContainerActivator {
   #activations = 0;
 
   constructor({ application, modules = [], overrides = [], staleAfter = 30 * 60_000, ...rest }: LoaderOptions = {}) {
-    this.#bundles = new Installer(rest, () => this.#scope);
+    this.#bundles = new StockBundleInstaller(rest, () => this.#scope);
     this.#staleAfter = staleAfter;
     const own = (binder: Binder): void => {
       binder.value(ContainerActivator, this);

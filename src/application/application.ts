@@ -1,5 +1,4 @@
-import type { DeactivatedContainer } from '../core/container/container.ts';
-import { Key } from '../core/key.ts';
+import { type DeactivatedContainer, Key } from '../core/index.ts';
 import type { ContainerBuilder } from './container-builder.ts';
 import type { Injector } from './injector.ts';
 

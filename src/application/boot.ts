@@ -1,8 +1,8 @@
-import { HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/index.ts';
 import type { ApplicationClass } from './application.ts';
 import { stopCompiler } from './bundles/compiler.ts';
 import type { InstalledBundle } from './bundles/installed-bundle.ts';
-import type { Installer } from './bundles/installer.ts';
+import type { StockBundleInstaller } from './bundles/stock-bundle-installer.ts';
 import type { Module } from './injector.ts';
 import { dropPrivileges, findAccount, isRoot, unavailable } from './privileges.ts';
 
@@ -12,7 +12,11 @@ export interface Booted {
 }
 
 /** Installs an application's bundle, runs the privileged activators, drops to `user`, and only then loads the rest. */
-export async function boot(installer: Installer, location: string, user: string | undefined): Promise<Booted> {
+export async function boot(
+  installer: StockBundleInstaller,
+  location: string,
+  user: string | undefined,
+): Promise<Booted> {
   const bundle = await installer.install(location, true);
   const named = bundle.manifest.application;
   if (named === null) {

@@ -1,11 +1,15 @@
-import { BindingRepository } from '../core/binding/binding-repository.ts';
-import type { BindingSet } from '../core/binding/binding-set.ts';
-import { ActiveContainer } from '../core/container/active-container.ts';
-import { BindingSetSelector, DEFAULT_BINDING_SET } from '../core/container/container.ts';
-import type { RequestHandler } from '../core/handler.ts';
-import type { ClientProvider, ServerProvider } from '../core/provider.ts';
-import type { SharedResource } from '../core/resource/resource.ts';
-import { Timer } from '../core/timer.ts';
+import {
+  ActiveContainer,
+  BindingRepository,
+  type BindingSet,
+  BindingSetSelector,
+  type ClientProvider,
+  DEFAULT_BINDING_SET,
+  type RequestHandler,
+  type ServerProvider,
+  type SharedResource,
+  Timer,
+} from '../core/index.ts';
 import type { BundleInstaller } from './bundles/bundle.ts';
 import { forwardMetrics } from './defaults.ts';
 import { type Module, Scope } from './injector.ts';

@@ -1,6 +1,12 @@
-import { BindingSetSelector, defaultSelector } from '../core/container/container.ts';
-import { ignoreMetrics, Metric, MetricConsumer } from '../core/metric.ts';
-import { systemTimer, Timer } from '../core/timer.ts';
+import {
+  BindingSetSelector,
+  defaultSelector,
+  ignoreMetrics,
+  Metric,
+  MetricConsumer,
+  systemTimer,
+  Timer,
+} from '../core/index.ts';
 import type { Binder } from './injector.ts';
 
 /** The outermost scope: what an application gets unless it binds its own. */

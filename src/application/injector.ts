@@ -1,7 +1,4 @@
-import { HotberthError } from '../core/errors.ts';
-import { Key, type Provider } from '../core/key.ts';
-import { reportFault } from '../core/report.ts';
-import { AbstractResource, isSharedResource } from '../core/resource/resource.ts';
+import { AbstractResource, HotberthError, isSharedResource, Key, type Provider, reportFault } from '../core/index.ts';
 
 export type Factory<T> = (injector: Injector) => T;
 

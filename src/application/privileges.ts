@@ -1,7 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import { type UserInfo, userInfo } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/index.ts';
 
 export type Account = UserInfo<string>;
 

@@ -1,6 +1,4 @@
-import { HotberthError } from '../core/errors.ts';
-import { reportFault } from '../core/report.ts';
-import { systemTimer } from '../core/timer.ts';
+import { HotberthError, reportFault, systemTimer } from '../core/index.ts';
 import type { Application } from './application.ts';
 import { ApplicationLoader, type LoaderOptions } from './application-loader.ts';
 import { onShutdownSignal } from './shutdown.ts';

@@ -1,7 +1,4 @@
-import type { ActiveContainer } from '../core/container/active-container.ts';
-import type { Metric } from '../core/metric.ts';
-import { reportFault } from '../core/report.ts';
-import type { Timer } from '../core/timer.ts';
+import { type ActiveContainer, type Metric, reportFault, type Timer } from '../core/index.ts';
 
 const CHECK_INTERVAL = 60_000;
 

@@ -1,8 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { HotberthError } from '../core/errors.ts';
-import type { AdminPortOptions } from '../host/admin/admin-port.ts';
-import { MAKE_A_TOKEN, readToken, TOKEN_VARIABLE } from '../host/admin/token.ts';
-import type { ListenerOptions } from '../host/listeners/listeners.ts';
+import { HotberthError } from '../core/index.ts';
+import { type AdminPortOptions, type ListenerOptions, MAKE_A_TOKEN, readToken, TOKEN_VARIABLE } from '../host/index.ts';
 import { nonEmpty, repeated, wholeNumber } from './flag-values.ts';
 
 export interface AdminFlags {

@@ -1,9 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { pipeline } from 'node:stream/promises';
-import { codeOf, HotberthError } from '../core/errors.ts';
-import { type ChangeEvent, type ErrorBody, UPLOAD_IDLE_TIMEOUT } from '../host/admin/protocol.ts';
-import type { Reporter } from '../host/api.ts';
-import type { LogRecord } from '../host/logs/log-record.ts';
+import { codeOf, HotberthError } from '../core/index.ts';
+import type { LogRecord, Reporter } from '../host/api/index.ts';
+import { type ChangeEvent, type ErrorBody, UPLOAD_IDLE_TIMEOUT } from '../host/index.ts';
 import type { Endpoint } from './endpoint.ts';
 
 /** A host begins every answer at once, however long the work takes. */

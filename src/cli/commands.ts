@@ -1,5 +1,5 @@
-import type { StopResult } from '../host/admin/protocol.ts';
-import type { ChangeResult } from '../host/api.ts';
+import type { ChangeResult } from '../host/api/index.ts';
+import type { StopResult } from '../host/index.ts';
 import type { AdminClient } from './client.ts';
 import type { Terminal } from './terminal.ts';
 import { changeView } from './views.ts';

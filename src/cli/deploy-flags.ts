@@ -1,15 +1,20 @@
 import { createReadStream } from 'node:fs';
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { checkAppName } from '../application/manifest/app-name.ts';
-import { parseBinding } from '../application/manifest/binding.ts';
-import { checkEnv, checkEnvName } from '../application/manifest/env.ts';
-import { MAX_ENV_FILE_BYTES, parseEnvFile } from '../application/manifest/env-file.ts';
-import { ISOLATIONS, MAX_INSTANCES, OVERRIDABLE } from '../application/manifest/manifest.ts';
-import { codeOf, HotberthError } from '../core/errors.ts';
-import { isUrl } from '../executive/download/address.ts';
-import { parseSha256 } from '../executive/download/descriptor.ts';
-import type { DeploySpec, Isolation } from '../host/api.ts';
+import { codeOf, HotberthError } from '../core/index.ts';
+import { isUrl, parseSha256 } from '../executive/index.ts';
+import type { DeploySpec, Isolation } from '../host/api/index.ts';
+import {
+  checkAppName,
+  checkEnv,
+  checkEnvName,
+  ISOLATIONS,
+  MAX_ENV_FILE_BYTES,
+  MAX_INSTANCES,
+  OVERRIDABLE,
+  parseBinding,
+  parseEnvFile,
+} from '../manifest/index.ts';
 import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
 
 export interface DeployFlags {

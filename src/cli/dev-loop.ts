@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import { readManifest } from '../application/manifest/read-manifest.ts';
-import { codeOf } from '../core/errors.ts';
-import type { DeploySpec, HostApi, Reporter } from '../host/api.ts';
+import { codeOf } from '../core/index.ts';
+import type { DeploySpec, HostApi, Reporter } from '../host/api/index.ts';
+import { readManifest } from '../manifest/index.ts';
 import { SourceWatcher } from './dev-watcher.ts';
 
 /** A save, a checkout or a build is many events. They are over when there has been none for this long. */

@@ -1,6 +1,6 @@
 import { type FSWatcher, readdirSync, watch } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { codeOf } from '../core/errors.ts';
+import { codeOf } from '../core/index.ts';
 
 const MAX_WATCHED_FOLDERS = 10_000;
 

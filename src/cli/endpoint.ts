@@ -1,7 +1,7 @@
 import type { ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
-import { codeOf, HotberthError } from '../core/errors.ts';
-import { adminSocketPath, resolveHome } from '../host/home.ts';
-import { http } from '../http/builtin.ts';
+import { codeOf, HotberthError } from '../core/index.ts';
+import { adminSocketPath, resolveHome } from '../host/index.ts';
+import { http } from '../http/index.ts';
 import { homeFlag } from './invocation.ts';
 
 /** One way to reach a host. */

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
-import { integer } from '../application/manifest/shape.ts';
-import { HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/index.ts';
+import { integer } from '../manifest/index.ts';
 
 /** Makes a check's refusal a matter of wrong usage. */
 export function usage<T>(check: (text: string) => T): (text: string) => T {

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
-import { codeOf, HotberthError } from '../core/errors.ts';
-import type { HostOptions } from '../host/host.ts';
+import { codeOf, HotberthError } from '../core/index.ts';
+import type { HostOptions } from '../host/index.ts';
 import { nonEmpty, wholeNumber } from './flag-values.ts';
 
 export interface FleetFlags {

@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { resolveHome } from '../host/home.ts';
+import { resolveHome } from '../host/index.ts';
 
 /** What to type in another terminal to run this program, which need not be on the PATH. */
 export function programName(): string {

@@ -1,5 +1,5 @@
 import { CommanderError } from 'commander';
-import { errorBody } from '../host/admin/protocol.ts';
+import { errorBody } from '../host/index.ts';
 import { createProgram } from './program.ts';
 import { Terminal } from './terminal.ts';
 

@@ -1,14 +1,18 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { readManifest } from '../application/manifest/read-manifest.ts';
-import { HotberthError } from '../core/errors.ts';
-import { writePack } from '../executive/archive/pack.ts';
-import { decodeIndex, filesOf } from '../executive/installer/bundle-index.ts';
-import { describeFolder } from '../executive/installer/describe.ts';
-import { realpathOrNull } from '../executive/installer/files.ts';
-import { isInNodeModules, isWithin } from '../executive/installer/layout.ts';
-import { packMark } from '../executive/installer/pack-mark.ts';
-import { resolveHome } from '../host/home.ts';
+import { HotberthError } from '../core/index.ts';
+import {
+  decodeIndex,
+  describeFolder,
+  filesOf,
+  isInNodeModules,
+  isWithin,
+  packMark,
+  realpathOrNull,
+  writePack,
+} from '../executive/index.ts';
+import { resolveHome } from '../host/index.ts';
+import { readManifest } from '../manifest/index.ts';
 import { harmless } from './harmless.ts';
 import type { Terminal } from './terminal.ts';
 

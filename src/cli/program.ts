@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import { Argument, Command, Option } from 'commander';
-import { checkAppName } from '../application/manifest/app-name.ts';
-import { DEFAULT_LOG_LINES, MAX_LOG_LINES } from '../host/admin/protocol.ts';
-import type { DeployOptions, HistoryEntry, Status } from '../host/api.ts';
+import type { DeployOptions, HistoryEntry, Status } from '../host/api/index.ts';
+import { DEFAULT_LOG_LINES, MAX_LOG_LINES } from '../host/index.ts';
+import { checkAppName } from '../manifest/index.ts';
 import { withAdminFlags } from './admin-flags.ts';
 import { AdminClient } from './client.ts';
 import { makeChange, showLogs, stopHost } from './commands.ts';

@@ -1,11 +1,10 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { readManifest } from '../application/manifest/read-manifest.ts';
-import { codeOf, HotberthError, toError } from '../core/errors.ts';
-import { isUrl } from '../executive/download/address.ts';
-import { type BlobFile, describeFolder, openBlob } from '../executive/installer/describe.ts';
-import type { DeploySpec, Offer, Reporter, Status, UploadedSpec } from '../host/api.ts';
-import { resolveHome } from '../host/home.ts';
+import { codeOf, HotberthError, toError } from '../core/index.ts';
+import { type BlobFile, describeFolder, isUrl, openBlob } from '../executive/index.ts';
+import type { DeploySpec, Offer, Reporter, Status, UploadedSpec } from '../host/api/index.ts';
+import { resolveHome } from '../host/index.ts';
+import { readManifest } from '../manifest/index.ts';
 import type { AdminClient } from './client.ts';
 
 /** One request carries this much, or one larger file. */

@@ -1,10 +1,9 @@
 import type { ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
 import { InvalidArgumentError } from 'commander';
-import { codeOf, HotberthError, toError } from '../core/errors.ts';
-import { ADMIN_HEADER, isLoopback } from '../host/admin/protocol.ts';
-import { readToken, TOKEN_VARIABLE } from '../host/admin/token.ts';
-import type { Reporter } from '../host/api.ts';
-import { http } from '../http/builtin.ts';
+import { codeOf, HotberthError, toError } from '../core/index.ts';
+import type { Reporter } from '../host/api/index.ts';
+import { ADMIN_HEADER, isLoopback, readToken, TOKEN_VARIABLE } from '../host/index.ts';
+import { http } from '../http/index.ts';
 import { type Endpoint, SocketEndpoint } from './endpoint.ts';
 import { shellWord } from './invocation.ts';
 

@@ -1,6 +1,6 @@
-import { runApplication } from '../application/run-application.ts';
-import { codeOf, HotberthError, toError } from '../core/errors.ts';
-import type { ErrorBody } from '../host/admin/protocol.ts';
+import { runApplication } from '../application/index.ts';
+import { codeOf, HotberthError, toError } from '../core/index.ts';
+import type { ErrorBody } from '../host/index.ts';
 import { exitWhenFlushed } from './exit.ts';
 import type { Terminal } from './terminal.ts';
 

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
-import { BYTES, parseDuration } from '../application/manifest/quantity.ts';
-import type { Address, ListenerOptions } from '../host/listeners/listeners.ts';
-import type { HttpLimits } from '../http/server/limits.ts';
+import type { Address, ListenerOptions } from '../host/index.ts';
+import type { HttpLimits } from '../http/server/index.ts';
+import { BYTES, parseDuration } from '../manifest/index.ts';
 import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
 
 const DEFAULT_ADDRESS = { host: '127.0.0.1', port: 8080 };

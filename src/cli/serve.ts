@@ -1,9 +1,7 @@
-import { codeOf } from '../core/errors.ts';
-import { isUrl } from '../executive/download/address.ts';
-import { errorBody } from '../host/admin/protocol.ts';
-import type { DeploySpec } from '../host/api.ts';
-import { resolveHome } from '../host/home.ts';
-import type { LogListener } from '../host/logs/log-record.ts';
+import { codeOf } from '../core/index.ts';
+import { isUrl } from '../executive/index.ts';
+import type { DeploySpec, LogListener } from '../host/api/index.ts';
+import { errorBody, resolveHome } from '../host/index.ts';
 import { type AdminFlags, adminPortOptions } from './admin-flags.ts';
 import { type DeployFlags, deploySpecs } from './deploy-flags.ts';
 import { exitWhenFlushed, FLUSH_GRACE } from './exit.ts';
@@ -29,7 +27,7 @@ export interface ServeFlags extends FleetFlags, TrafficFlags, AdminFlags, Deploy
 export async function serve(terminal: Terminal, folders: readonly string[], flags: ServeFlags): Promise<never> {
   const specs = await deploySpecs(folders, flags);
   const home = resolveHome(flags.home);
-  const { startHost } = await import('../host/start-host.ts');
+  const { startHost } = await import('../host/index.ts');
   const { config, keep: keepGenerations } = flags;
   const listeners = listenerOptions(flags);
   const host = await startHost({

@@ -1,7 +1,6 @@
-import { codeOf, HotberthError } from '../core/errors.ts';
-import type { ErrorBody } from '../host/admin/protocol.ts';
-import type { Reporter } from '../host/api.ts';
-import type { LogRecord } from '../host/logs/log-record.ts';
+import { codeOf, HotberthError } from '../core/index.ts';
+import type { LogRecord, Reporter } from '../host/api/index.ts';
+import type { ErrorBody } from '../host/index.ts';
 import { harmless, harmlessJson } from './harmless.ts';
 import { logView, type Paint, type Style } from './views.ts';
 

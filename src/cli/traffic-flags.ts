@@ -1,6 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import type { HostOptions } from '../host/host.ts';
-import type { RateLimit } from '../host/traffic/rate-limiter.ts';
+import type { HostOptions, RateLimit } from '../host/index.ts';
 import { wholeNumber } from './flag-values.ts';
 
 const MAX_COUNT = 1_000_000_000;

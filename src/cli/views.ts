@@ -6,10 +6,10 @@ import type {
   FleetHost,
   FleetStatus,
   HistoryEntry,
+  LogRecord,
   ReleaseSummary,
   Status,
-} from '../host/api.ts';
-import type { LogRecord } from '../host/logs/log-record.ts';
+} from '../host/api/index.ts';
 import { harmless, harmlessLine } from './harmless.ts';
 
 export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow';

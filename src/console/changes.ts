@@ -1,4 +1,4 @@
-import type { AppStatus, CandidateStatus, HistoryEntry, RollbackTarget } from '../host/api.ts';
+import type { AppStatus, CandidateStatus, HistoryEntry, RollbackTarget } from '../host/api/index.ts';
 import { html } from './dom.ts';
 import { title } from './format.ts';
 

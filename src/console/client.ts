@@ -1,5 +1,4 @@
-import type { ChangeResult, HistoryEntry, Reporter, Status } from '../host/api.ts';
-import type { LogRecord } from '../host/logs/log-record.ts';
+import type { ChangeResult, HistoryEntry, LogRecord, Reporter, Status } from '../host/api/index.ts';
 
 /** A host that has frozen accepts connections and never answers. */
 const READ_TIMEOUT = 5000;

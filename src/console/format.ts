@@ -1,4 +1,4 @@
-import type { ReleaseSummary } from '../host/api.ts';
+import type { ReleaseSummary } from '../host/api/index.ts';
 import type { Counts } from './traffic.ts';
 
 const NUMBER = new Intl.NumberFormat('en', { maximumFractionDigits: 1 });

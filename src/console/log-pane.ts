@@ -1,4 +1,4 @@
-import type { LogRecord } from '../host/logs/log-record.ts';
+import type { LogRecord } from '../host/api/index.ts';
 import type { AdminClient } from './client.ts';
 import { byId, html, show } from './dom.ts';
 import { clock } from './format.ts';

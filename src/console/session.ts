@@ -1,4 +1,4 @@
-import type { HistoryEntry, Status } from '../host/api.ts';
+import type { HistoryEntry, Status } from '../host/api/index.ts';
 import { type AdminClient, Refusal } from './client.ts';
 import { Traffic } from './traffic.ts';
 

@@ -1,4 +1,4 @@
-import type { AppStatus, Status } from '../host/api.ts';
+import type { AppStatus, Status } from '../host/api/index.ts';
 
 /** How far back the charts reach. */
 export const MAX_SPAN = 300_000;

@@ -2,15 +2,23 @@ import { createReadStream } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { checkAppName } from '../application/manifest/app-name.ts';
-import { inContext } from '../application/manifest/in-context.ts';
-import { isRecord, parseJson } from '../application/manifest/json.ts';
-import { APP_MODELS } from '../application/manifest/manifest.ts';
-import { expected, listOf, objectOf, oneOf, type Shape, text, textOf } from '../application/manifest/shape.ts';
-import { decodeText } from '../application/manifest/text.ts';
-import { importPlugin } from '../application/plugins/import-plugin.ts';
-import { codeOf, HotberthError, toError } from '../core/errors.ts';
-import { Key } from '../core/key.ts';
+import { importPlugin } from '../application/plugins/index.ts';
+import { codeOf, HotberthError, Key, toError } from '../core/index.ts';
+import {
+  APP_MODELS,
+  checkAppName,
+  decodeText,
+  expected,
+  inContext,
+  isRecord,
+  listOf,
+  objectOf,
+  oneOf,
+  parseJson,
+  type Shape,
+  text,
+  textOf,
+} from '../manifest/index.ts';
 import type { ModuleFactory } from './module.ts';
 
 const MAX_CONFIG_BYTES = 1024 * 1024;

@@ -1,7 +1,12 @@
-import { HotberthError, toError } from '../core/errors.ts';
-import type { Key, Provider } from '../core/key.ts';
-import { reportFault } from '../core/report.ts';
-import { systemTimer, type Timer } from '../core/timer.ts';
+import {
+  HotberthError,
+  type Key,
+  type Provider,
+  reportFault,
+  systemTimer,
+  type Timer,
+  toError,
+} from '../core/index.ts';
 import type { ExecutiveConfig } from './config.ts';
 import type { ModuleContext, ModuleFactory } from './module.ts';
 import { STOCK_MODULES } from './stock-modules.ts';

@@ -1,5 +1,4 @@
-import type { Key, Provider } from '../core/key.ts';
-import type { Timer } from '../core/timer.ts';
+import type { Key, Provider, Timer } from '../core/index.ts';
 import type { ExecutiveConfig } from './config.ts';
 
 /** What a module is given. Through `get` it finds the modules that were loaded before it, and that will outlast it. */

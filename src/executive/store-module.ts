@@ -1,6 +1,5 @@
 import { join } from 'node:path';
-import { codeOf, HotberthError } from '../core/errors.ts';
-import { Key } from '../core/key.ts';
+import { codeOf, HotberthError, Key } from '../core/index.ts';
 import { FileStore, type Store } from '../store/index.ts';
 import type { ModuleFactory } from './module.ts';
 

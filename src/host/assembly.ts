@@ -1,5 +1,5 @@
-import { toError } from '../core/errors.ts';
-import type { FleetStatus, Reporter } from './api.ts';
+import { toError } from '../core/index.ts';
+import type { FleetStatus, Reporter } from './api/host-api.ts';
 import type { Prepared } from './deployer.ts';
 import type { GenerationStore } from './generations/generation-store.ts';
 import type { GenerationRecord } from './generations/records.ts';

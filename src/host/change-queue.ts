@@ -1,5 +1,5 @@
-import { HotberthError } from '../core/errors.ts';
-import type { Reporter } from './api.ts';
+import { HotberthError } from '../core/index.ts';
+import type { Reporter } from './api/host-api.ts';
 
 const MAX_WAITING = 64;
 

@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { codeOf, HotberthError, toError } from '../core/errors.ts';
-import { Events } from '../executive/events/events.ts';
-import { Lifecycle } from '../executive/lifecycle/lifecycle.ts';
-import type { Reporter } from './api.ts';
+import { codeOf, HotberthError, toError } from '../core/index.ts';
+import { Events, Lifecycle } from '../executive/index.ts';
+import type { Reporter } from './api/host-api.ts';
 import { type Assembly, aloneWith, type Ballot } from './assembly.ts';
 import { ChangeQueue } from './change-queue.ts';
 import { Deployer, type Prepared } from './deployer.ts';
@@ -20,8 +19,8 @@ import {
 } from './generations/records.ts';
 import type { Janitor } from './releases/janitor.ts';
 import type { Release, ReleaseContext } from './releases/release.ts';
+import { CanaryJudge } from './routing/canary-judge.ts';
 import type { Switchboard } from './switchboard.ts';
-import { CanaryJudge } from './traffic/canary-judge.ts';
 
 export interface HostParts {
   context: ReleaseContext;

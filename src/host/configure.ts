@@ -1,8 +1,7 @@
 import { resolve } from 'node:path';
-import { importPlugin } from '../application/plugins/import-plugin.ts';
-import { HotberthError, toError } from '../core/errors.ts';
-import { readConfig } from '../executive/config.ts';
-import { Executive, type ExecutiveOptions } from '../executive/executive.ts';
+import { importPlugin } from '../application/plugins/index.ts';
+import { HotberthError, toError } from '../core/index.ts';
+import { Executive, type ExecutiveOptions, readConfig } from '../executive/index.ts';
 
 /** The executive that `--config` asks for: a JSON file configures the stock one, and a module exports a subclass. */
 export async function createExecutive(file: string | undefined, options: ExecutiveOptions): Promise<Executive> {

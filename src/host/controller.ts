@@ -1,6 +1,5 @@
-import { HotberthError } from '../core/errors.ts';
-import { Installer } from '../executive/installer/installer.ts';
-import { Lifecycle } from '../executive/lifecycle/lifecycle.ts';
+import { HotberthError } from '../core/index.ts';
+import { Installer, Lifecycle } from '../executive/index.ts';
 import type {
   ChangeResult,
   DeployOptions,
@@ -13,7 +12,7 @@ import type {
   RollbackTarget,
   Status,
   UploadedSpec,
-} from './api.ts';
+} from './api/host-api.ts';
 import type { Changes, HostParts } from './changes.ts';
 import { checkLineup } from './generations/checks.ts';
 import { readArrivals, storeArrival } from './generations/intake.ts';

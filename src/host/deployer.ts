@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
-import { HotberthError, toError } from '../core/errors.ts';
-import type { Reporter } from './api.ts';
+import { HotberthError, toError } from '../core/index.ts';
+import type { Reporter } from './api/host-api.ts';
 import {
   type GenerationRecord,
   isSameRelease,

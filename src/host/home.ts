@@ -1,7 +1,7 @@
 import { access, constants, mkdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { codeOf, HotberthError, toError } from '../core/errors.ts';
+import { codeOf, HotberthError, toError } from '../core/index.ts';
 
 /** The system silently cuts a longer path, and so would put the socket somewhere else. */
 const MAX_SOCKET_PATH_BYTES = process.platform === 'linux' ? 107 : 103;

@@ -1,8 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Binder } from '../application/injector.ts';
-import { runApplication } from '../application/run-application.ts';
-import { MetricConsumer } from '../core/metric.ts';
-import type { HostApi } from './api.ts';
+import { type Binder, runApplication } from '../application/index.ts';
+import { MetricConsumer } from '../core/index.ts';
+import type { HostApi } from './api/host-api.ts';
 import { Host, HostOptions } from './host.ts';
 import { notifySystemd } from './listeners/systemd.ts';
 import { Registry } from './observability/registry.ts';

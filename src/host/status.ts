@@ -1,5 +1,5 @@
-import { UriPattern } from '../core/binding/uri-pattern.ts';
-import type { AppStatus, CandidateStatus, DrainingStatus, HistoryEntry } from './api.ts';
+import { UriPattern } from '../core/index.ts';
+import type { AppStatus, CandidateStatus, DrainingStatus, HistoryEntry } from './api/host-api.ts';
 import { type Candidate, type GenerationRecord, summarise } from './generations/records.ts';
 import { holdersOf } from './observability/holders.ts';
 import type { Release } from './releases/release.ts';

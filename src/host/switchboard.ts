@@ -1,16 +1,19 @@
-import type { ContainerActivator } from '../application/application.ts';
-import { BindingRepository } from '../core/binding/binding-repository.ts';
-import { BindingSetSelector, type CurrentContainer } from '../core/container/container.ts';
-import { FixedContainer } from '../core/container/fixed-container.ts';
-import type { RequestHandler } from '../core/handler.ts';
-import type { ServerProvider } from '../core/provider.ts';
-import { Foreground, type Window } from '../executive/foreground/foreground.ts';
-import { internalHost } from '../link/protocol.ts';
+import type { ContainerActivator } from '../application/index.ts';
+import {
+  BindingRepository,
+  BindingSetSelector,
+  type CurrentContainer,
+  FixedContainer,
+  type RequestHandler,
+  type ServerProvider,
+} from '../core/index.ts';
+import { Foreground, type Window } from '../executive/index.ts';
+import { internalHost } from '../link/protocol/index.ts';
 import { type Lineup, mapLineup, membersOf, NOTHING, type ReleaseRecord } from './generations/records.ts';
 import { Members } from './observability/holders.ts';
 import { Release, type ReleaseContext } from './releases/release.ts';
-import { InternalRoute, StickyRoute } from './traffic/routes.ts';
-import type { Throttle } from './traffic/throttle.ts';
+import { InternalRoute, StickyRoute } from './routing/routes.ts';
+import type { Throttle } from './routing/throttle.ts';
 
 /** Knows every release that runs, and which of them take the traffic. */
 export class Switchboard {

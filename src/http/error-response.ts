@@ -1,5 +1,4 @@
-import { type ErrorCode, HotberthError } from '../core/errors.ts';
-import { Response } from '../core/response.ts';
+import { type ErrorCode, HotberthError, Response } from '../core/index.ts';
 
 const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
   BAD_URI: 400,

@@ -1,4 +1,4 @@
-import { HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/index.ts';
 
 /** Heads are sent as Latin-1, in which a higher character such as U+010A would turn into a line break. */
 const UNSENDABLE = /[\r\n\u0100-\uffff]/;

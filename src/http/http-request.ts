@@ -1,7 +1,4 @@
-import type { CurrentContainer } from '../core/container/container.ts';
-import type { HeaderFields } from '../core/header-fields.ts';
-import { Request, type RequestOptions } from '../core/request.ts';
-import type { Uri } from '../core/uri.ts';
+import { type CurrentContainer, type HeaderFields, Request, type RequestOptions, type Uri } from '../core/index.ts';
 import type { Inbound } from './relay/client-connection.ts';
 
 /** The client's connection, as the server that accepted it saw it. */

@@ -1,5 +1,4 @@
-import type { HeaderFields } from '../core/header-fields.ts';
-import { Response, type ResponseOptions } from '../core/response.ts';
+import { type HeaderFields, Response, type ResponseOptions } from '../core/index.ts';
 
 export interface HttpResponseOptions extends ResponseOptions {
   statusText?: string | null;

@@ -1,17 +1,14 @@
-export { HttpClient, type HttpClientOptions } from './client/http-client.ts';
+// What the other folders may use. The package exports public.ts.
+
+export { http } from './builtin.ts';
 export { errorResponse } from './error-response.ts';
-export { type FetchApp, type FetchContext, FetchHandler } from './fetch/fetch-handler.ts';
-export {
-  HttpFilters,
-  type HttpFiltersOptions,
-  type RequestFilter,
-  type ResponseFilter,
-} from './filters/http-filters.ts';
-export { type ConnectionInfo, HttpRequest, type HttpRequestOptions } from './http-request.ts';
-export { HttpResponse, type HttpResponseOptions } from './http-response.ts';
+export { nativeRequest, unwrap, unwrapRequests, unwrapsRequests } from './fetch-unwrapping.ts';
+export { type ConnectionInfo, HttpRequest, type HttpView, httpViewOf, type InterimSink } from './http-request.ts';
+export { HttpResponse, type HttpResponseView, mayHaveContent } from './http-response.ts';
 export { NodeServerHandler } from './node/node-server-handler.ts';
-export type { KeyPair } from './server/certificates.ts';
-export { HttpServer, type HttpServerOptions } from './server/http-server.ts';
-export type { HttpLimits } from './server/limits.ts';
-export type { Served } from './server/served.ts';
-export type { Cut } from './server/server-context.ts';
+export { ClientConnection, type ClientWatcher, type Inbound } from './relay/client-connection.ts';
+export { deliver } from './relay/deliver.ts';
+export { RequestHeadText } from './relay/head-text.ts';
+export { FRAMINGS, RelayedResponse } from './relay/relayed-response.ts';
+export type { TlsFacts } from './relay/tls-facts.ts';
+export { GOING_AWAY, SERVICE_RESTART, WebSockets } from './websocket/web-sockets.ts';

@@ -1,12 +1,16 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { CurrentContainer } from '../core/container/container.ts';
-import type { ContentChannel } from '../core/content/channel.ts';
-import { HotberthError } from '../core/errors.ts';
-import { AbstractRequestHandler, type RequestHandler, type ResponseHandler } from '../core/handler.ts';
-import { reportFault } from '../core/report.ts';
-import type { Request } from '../core/request.ts';
-import type { Messenger } from '../link/messenger.ts';
-import { type AppDescriptor, Command, type SystemEvent } from '../link/protocol.ts';
+import {
+  AbstractRequestHandler,
+  type ContentChannel,
+  type CurrentContainer,
+  HotberthError,
+  type Request,
+  type RequestHandler,
+  type ResponseHandler,
+  reportFault,
+} from '../core/index.ts';
+import type { Messenger } from '../link/index.ts';
+import { type AppDescriptor, Command, type SystemEvent } from '../link/protocol/index.ts';
 import type { AppWorld } from './app-world.ts';
 import { announce, ISOLATE, Isolate } from './isolate.ts';
 import { runHook } from './models/hooks.ts';

@@ -1,11 +1,3 @@
-import { ISOLATE, Isolate } from './isolate.ts';
+// What the other folders may use. The package exports public.ts.
 
-export { Key } from '../core/key.ts';
-export type { SystemEvent, SystemEvents } from '../link/protocol.ts';
-export { type AppSummary, LifecycleService, type Remote, StoreService } from '../link/services.ts';
-export type { AppWorld } from './app-world.ts';
-export type { Isolate, IsolateEvents } from './isolate.ts';
-export type { AppContainer, AppModel } from './models/app-container.ts';
-
-/** This app's way to its host. */
-export const isolate: Isolate = Reflect.get(globalThis, ISOLATE) ?? new Isolate(null);
+export { Exited } from './exited.ts';

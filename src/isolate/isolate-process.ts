@@ -1,12 +1,11 @@
 import { Socket } from 'node:net';
 import { inspect } from 'node:util';
-import { onFault } from '../core/report.ts';
-import { enlargeSendBuffer } from '../http/internals/send-buffer.ts';
-import { Link } from '../link/link.ts';
-import { Command, type GuestExit, type GuestOutput, LINK_FD } from '../link/protocol.ts';
-import { openTunnel } from '../link/tunnel.ts';
+import { onFault } from '../core/index.ts';
+import { enlargeSendBuffer } from '../http/internals/index.ts';
+import { Link, openTunnel } from '../link/index.ts';
+import { Command, type GuestExit, type GuestOutput, LINK_FD } from '../link/protocol/index.ts';
+import { Exited } from './exited.ts';
 import type { InlineWorld } from './inline/inline-world.ts';
-import { Exited } from './inline/strays.ts';
 import { attachAgent } from './linked-agent.ts';
 import { ProcessWorld } from './process-world.ts';
 

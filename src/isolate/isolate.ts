@@ -1,17 +1,18 @@
-import { HotberthError } from '../core/errors.ts';
-import type { Key } from '../core/key.ts';
-import { reportFault } from '../core/report.ts';
-import type { MessageHandler, Messenger } from '../link/messenger.ts';
-import { appMessageType, Command, type ServiceCall, type SystemEvents } from '../link/protocol.ts';
+import { HotberthError, type Key, reportFault } from '../core/index.ts';
+import type { MessageHandler, Messenger } from '../link/index.ts';
 import {
+  appMessageType,
   CALL_TIMEOUT,
+  Command,
   invoke,
   LifecycleService,
   type Remote,
+  type ServiceCall,
   StoreService,
+  type SystemEvents,
   serviceNotFound,
   stubOf,
-} from '../link/services.ts';
+} from '../link/protocol/index.ts';
 
 /** Where an app's `Isolate` is kept, so that any copy of this library finds it. */
 export const ISOLATE: unique symbol = Symbol.for('hotberth.isolate');

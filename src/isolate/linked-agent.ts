@@ -1,11 +1,15 @@
-import { BindingRepository } from '../core/binding/binding-repository.ts';
-import type { BindingSet } from '../core/binding/binding-set.ts';
-import { FixedContainer } from '../core/container/fixed-container.ts';
-import type { ContentChannel } from '../core/content/channel.ts';
-import { AbstractRequestHandler, type RequestHandler, type ResponseHandler } from '../core/handler.ts';
-import type { Request } from '../core/request.ts';
-import { systemTimer } from '../core/timer.ts';
-import type { Link } from '../link/link.ts';
+import {
+  AbstractRequestHandler,
+  BindingRepository,
+  type BindingSet,
+  type ContentChannel,
+  FixedContainer,
+  type Request,
+  type RequestHandler,
+  type ResponseHandler,
+  systemTimer,
+} from '../core/index.ts';
+import type { Link } from '../link/index.ts';
 import { Agent, type AgentHome } from './agent.ts';
 
 /** Puts an agent at this end of `link`: the app's requests come over it, and its calls to other apps go back. */

@@ -1,4 +1,4 @@
-import { SERVER_WAIT } from '../link/protocol.ts';
+import { SERVER_WAIT } from '../link/protocol/index.ts';
 
 // What an app's owner is told about the app's servers. A null port is a Unix socket or a file descriptor.
 

@@ -1,8 +1,8 @@
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { HotberthError } from '../core/errors.ts';
-import { attachStandInHandle } from '../http/internals/stand-in-handle.ts';
-import { type AppDescriptor, SERVER_WAIT, type ServerChoice } from '../link/protocol.ts';
+import { HotberthError } from '../core/index.ts';
+import { attachStandInHandle } from '../http/internals/index.ts';
+import { type AppDescriptor, SERVER_WAIT, type ServerChoice } from '../link/protocol/index.ts';
 import { clientCertificatesRefused, OWN_TLS, serverGuessed, serverUnused } from './listen-messages.ts';
 import { type ListenOptions, readListenOptions } from './listen-options.ts';
 import { demandsClientCertificates, isHttpsServer, type Listener, likeliest, rankedPorts } from './server-ranking.ts';

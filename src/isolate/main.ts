@@ -1,4 +1,4 @@
-import { makeBlocking } from '../http/internals/socket-handle.ts';
+import { makeBlocking } from '../http/internals/index.ts';
 import { IsolateProcess } from './isolate-process.ts';
 
 // What an app prints just before it exits or crashes must not be lost.

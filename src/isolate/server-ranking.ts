@@ -1,5 +1,5 @@
 import type { Server } from 'node:http';
-import type { AppDescriptor } from '../link/protocol.ts';
+import type { AppDescriptor } from '../link/protocol/index.ts';
 
 const SITE_PORTS = [80, 443, 3000, 4000, 5000, 8000, 8080];
 

@@ -1,8 +1,7 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import { HotberthError } from '../core/errors.ts';
-import type { Request } from '../core/request.ts';
-import { unwrapRequests } from '../http/fetch/unwrapping.ts';
-import type { AppDescriptor } from '../link/protocol.ts';
+import { HotberthError, type Request } from '../core/index.ts';
+import { unwrapRequests } from '../http/index.ts';
+import type { AppDescriptor } from '../link/protocol/index.ts';
 import type { AppWorld } from './app-world.ts';
 import type { AppContainer, AppModel } from './models/app-container.ts';
 import { fetchModel } from './models/fetch-model.ts';
@@ -30,7 +29,7 @@ export async function startApp(
 ): Promise<StartedApp> {
   const models = new Map(MODELS.map((model) => [model.name, model]));
   for (const [name, path] of Object.entries(app.containers ?? {})) {
-    const { importPlugin } = await import('../application/plugins/import-plugin.ts');
+    const { importPlugin } = await import('../application/plugins/index.ts');
     const custom = (await importPlugin(path)).default as Partial<AppModel> | undefined;
     if (typeof custom?.start !== 'function') {
       throw new HotberthError('START_FAILED', `${path} must export by default an object with a start() function.`);

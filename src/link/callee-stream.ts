@@ -1,15 +1,25 @@
-import type { CurrentContainer } from '../core/container/container.ts';
-import { type CompletionHandler, type ContentChannel, NullContent } from '../core/content/channel.ts';
-import { HotberthError, toError } from '../core/errors.ts';
-import { type ResponseHandler, respondEmpty } from '../core/handler.ts';
-import { reportFault } from '../core/report.ts';
-import type { Request } from '../core/request.ts';
-import type { Response } from '../core/response.ts';
-import { errorResponse } from '../http/error-response.ts';
-import { HttpRequest, type InterimSink } from '../http/http-request.ts';
-import type { ClientWatcher, Inbound } from '../http/relay/client-connection.ts';
-import type { RequestHeadText } from '../http/relay/head-text.ts';
-import { RelayedResponse } from '../http/relay/relayed-response.ts';
+import {
+  type CompletionHandler,
+  type ContentChannel,
+  type CurrentContainer,
+  HotberthError,
+  NullContent,
+  type Request,
+  type Response,
+  type ResponseHandler,
+  reportFault,
+  respondEmpty,
+  toError,
+} from '../core/index.ts';
+import {
+  type ClientWatcher,
+  errorResponse,
+  HttpRequest,
+  type Inbound,
+  type InterimSink,
+  RelayedResponse,
+  type RequestHeadText,
+} from '../http/index.ts';
 import { Frame } from './frame.ts';
 import { encodeInterim, encodeResponse, type RequestHead } from './heads.ts';
 import type { ImportedClient } from './imported-clients.ts';

@@ -1,13 +1,14 @@
-import { type ContentChannel, NullContent } from '../core/content/channel.ts';
-import { HotberthError, toError } from '../core/errors.ts';
-import type { ResponseHandler } from '../core/handler.ts';
-import { reportFault } from '../core/report.ts';
-import type { Request } from '../core/request.ts';
-import type { Response } from '../core/response.ts';
-import { errorResponse } from '../http/error-response.ts';
-import { type HttpView, httpViewOf } from '../http/http-request.ts';
-import { deliver } from '../http/relay/deliver.ts';
-import { RelayedResponse } from '../http/relay/relayed-response.ts';
+import {
+  type ContentChannel,
+  HotberthError,
+  NullContent,
+  type Request,
+  type Response,
+  type ResponseHandler,
+  reportFault,
+  toError,
+} from '../core/index.ts';
+import { deliver, errorResponse, type HttpView, httpViewOf, RelayedResponse } from '../http/index.ts';
 import { Frame, type FrameType } from './frame.ts';
 import { decodeResponse, encodeRequest } from './heads.ts';
 import { endContent, LinkStream, type StreamHome } from './link-stream.ts';

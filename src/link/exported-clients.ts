@@ -1,8 +1,5 @@
-import { HotberthError } from '../core/errors.ts';
-import type { Uri } from '../core/uri.ts';
-import type { ConnectionInfo, HttpView } from '../http/http-request.ts';
-import type { ClientConnection, ClientWatcher } from '../http/relay/client-connection.ts';
-import type { TlsFacts } from '../http/relay/tls-facts.ts';
+import { HotberthError, type Uri } from '../core/index.ts';
+import type { ClientConnection, ClientWatcher, ConnectionInfo, HttpView, TlsFacts } from '../http/index.ts';
 import { Frame, type FrameType } from './frame.ts';
 import type { FrameWriter } from './frame-writer.ts';
 import { decodeError } from './remote-error.ts';

@@ -1,4 +1,4 @@
-import { HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/index.ts';
 import { Frame, type FrameType, HEADER_BYTES, LAST_FRAME_TYPE, MAX_DATA_BYTES, MAX_PAYLOAD_BYTES } from './frame.ts';
 
 /** Data frames from this size on are passed on in the parts in which they arrive: joining would copy nearly all content. */

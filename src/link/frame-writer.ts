@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import { writeAtOnce } from '../http/internals/socket-handle.ts';
+import { writeAtOnce } from '../http/internals/index.ts';
 import { Frame, type FrameType, HEADER_BYTES } from './frame.ts';
 
 const SLAB_BYTES = 256 * 1024;

@@ -1,10 +1,11 @@
-import { HotberthError } from '../core/errors.ts';
-import { HeaderFields } from '../core/header-fields.ts';
-import type { Request } from '../core/request.ts';
-import { Uri } from '../core/uri.ts';
-import type { ConnectionInfo, HttpView } from '../http/http-request.ts';
-import { HttpResponse, type HttpResponseView } from '../http/http-response.ts';
-import type { RequestHeadText } from '../http/relay/head-text.ts';
+import { HeaderFields, HotberthError, type Request, Uri } from '../core/index.ts';
+import {
+  type ConnectionInfo,
+  HttpResponse,
+  type HttpResponseView,
+  type HttpView,
+  type RequestHeadText,
+} from '../http/index.ts';
 import { decodeError, type EncodedError, encodeError } from './remote-error.ts';
 
 // Heads travel as JSON arrays: V8's own parser is fast, and no header text can break out of its place.

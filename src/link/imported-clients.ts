@@ -1,6 +1,4 @@
-import type { ConnectionInfo } from '../http/http-request.ts';
-import { ClientConnection } from '../http/relay/client-connection.ts';
-import type { TlsFacts } from '../http/relay/tls-facts.ts';
+import { ClientConnection, type ConnectionInfo, type TlsFacts } from '../http/index.ts';
 import type { ClientDescription, Origin } from './exported-clients.ts';
 import { Frame, type FrameType } from './frame.ts';
 import type { FrameWriter } from './frame-writer.ts';

@@ -1,9 +1,14 @@
-import { abortContent, type CompletionHandler, type ContentChannel } from '../core/content/channel.ts';
-import { settle } from '../core/content/completion.ts';
-import { WriteQueue } from '../core/content/write-queue.ts';
-import { HotberthError, toError } from '../core/errors.ts';
-import { HeaderFields } from '../core/header-fields.ts';
-import { reportFault } from '../core/report.ts';
+import {
+  abortContent,
+  type CompletionHandler,
+  type ContentChannel,
+  HeaderFields,
+  HotberthError,
+  reportFault,
+  settle,
+  toError,
+  WriteQueue,
+} from '../core/index.ts';
 import { DATA_OVERHEAD, Frame, type FrameType, MAX_DATA_BYTES, QUEUED_WINDOW_BYTES, WINDOW_BYTES } from './frame.ts';
 import { type FrameWriter, LARGE_BYTES } from './frame-writer.ts';
 import { decodeLines } from './heads.ts';

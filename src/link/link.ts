@@ -1,15 +1,19 @@
 import type { Duplex } from 'node:stream';
-import { FixedContainer } from '../core/container/fixed-container.ts';
-import type { ContentChannel } from '../core/content/channel.ts';
-import { HotberthError, toError } from '../core/errors.ts';
-import { type ResponseHandler, respondEmpty } from '../core/handler.ts';
-import { IdMap } from '../core/id-map.ts';
-import type { Request } from '../core/request.ts';
-import { settleShapes } from '../core/shapes.ts';
-import { systemTimer, type Timer } from '../core/timer.ts';
-import { errorResponse } from '../http/error-response.ts';
-import { httpViewOf } from '../http/http-request.ts';
-import { readTransient } from '../http/internals/socket-handle.ts';
+import {
+  type ContentChannel,
+  FixedContainer,
+  HotberthError,
+  IdMap,
+  type Request,
+  type ResponseHandler,
+  respondEmpty,
+  settleShapes,
+  systemTimer,
+  type Timer,
+  toError,
+} from '../core/index.ts';
+import { errorResponse, httpViewOf } from '../http/index.ts';
+import { readTransient } from '../http/internals/index.ts';
 import { type Acceptor, CalleeStream, LinkedRequest } from './callee-stream.ts';
 import { CallerStream } from './caller-stream.ts';
 import { ExportedClients } from './exported-clients.ts';

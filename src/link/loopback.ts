@@ -1,4 +1,4 @@
-import type { Timer } from '../core/timer.ts';
+import type { Timer } from '../core/index.ts';
 import { type MessageTransport, Messenger } from './messenger.ts';
 
 /** One direction: it carries messages to a later turn of the event loop, as a pipe would. */

@@ -1,7 +1,5 @@
 import { deserialize, serialize } from 'node:v8';
-import { HotberthError, toError } from '../core/errors.ts';
-import { reportFault } from '../core/report.ts';
-import type { Timer } from '../core/timer.ts';
+import { HotberthError, reportFault, type Timer, toError } from '../core/index.ts';
 import { Frame, MAX_PAYLOAD_BYTES } from './frame.ts';
 import { decodeError, type EncodedError, encodeError } from './remote-error.ts';
 
@@ -26,7 +24,7 @@ type Reply = { id: number } & (
   | { kind: 'Failure'; error: EncodedError }
 );
 
-type Arrival = Message & { size: number };
+type ReceivedMessage = Message & { size: number };
 
 interface Registration {
   handler: MessageHandler<never>;
@@ -39,7 +37,7 @@ export class Messenger {
   readonly #timer: Timer;
   readonly #onWait: ((change: 1 | -1) => void) | undefined;
   readonly #handlers = new Map<string, Registration[]>();
-  readonly #inboxes = new Map<string, Arrival[]>();
+  readonly #inboxes = new Map<string, ReceivedMessage[]>();
   /** What has arrived and is waiting or being handled, by type. */
   readonly #loads = new Map<string, { count: number; bytes: number }>();
   readonly #awaited = new Map<number, (outcome: Reply | Error) => void>();
@@ -106,7 +104,7 @@ export class Messenger {
     for (const settle of [...this.#awaited.values()]) settle(reason);
   }
 
-  #admit(message: Arrival): void {
+  #admit(message: ReceivedMessage): void {
     const { type, size } = message;
     const load = this.#loads.get(type) ?? { count: 0, bytes: 0 };
     if (load.count >= MAX_QUEUED || load.bytes > MAX_BACKLOG_BYTES) {
@@ -120,20 +118,20 @@ export class Messenger {
     else inbox.push(message);
   }
 
-  #discharge({ type, size }: Arrival): void {
+  #discharge({ type, size }: ReceivedMessage): void {
     const load = this.#loads.get(type);
     if (load === undefined || --load.count === 0) this.#loads.delete(type);
     else load.bytes -= size;
   }
 
-  async #work(type: string, inbox: Arrival[]): Promise<void> {
+  async #work(type: string, inbox: ReceivedMessage[]): Promise<void> {
     this.#inboxes.set(type, inbox);
     for (let message = inbox.shift(); message !== undefined; message = inbox.shift()) await this.#handle(message);
     this.#inboxes.delete(type);
   }
 
   /** The first handler to return a value or to throw decides the reply. The others still run. */
-  async #handle(message: Arrival): Promise<void> {
+  async #handle(message: ReceivedMessage): Promise<void> {
     const { type, id } = message;
     const registrations = this.#handlers.get(type) ?? [];
     let outcome: { value: unknown } | { error: unknown } | null = null;

@@ -1,7 +1,5 @@
-import { Uri } from '../core/uri.ts';
-import type { Inbound } from '../http/relay/client-connection.ts';
-import { RequestHeadText } from '../http/relay/head-text.ts';
-import { FRAMINGS, RelayedResponse } from '../http/relay/relayed-response.ts';
+import { Uri } from '../core/index.ts';
+import { FRAMINGS, type Inbound, RelayedResponse, RequestHeadText } from '../http/index.ts';
 import { notAHead, type RequestHead } from './heads.ts';
 import type { ImportedClients } from './imported-clients.ts';
 

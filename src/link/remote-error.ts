@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { codeOf, type ErrorCode, HotberthError } from '../core/errors.ts';
+import { codeOf, type ErrorCode, HotberthError } from '../core/index.ts';
 
 /** Causes deeper than this are left out, which also ends a cycle. */
 const MAX_CAUSES = 8;

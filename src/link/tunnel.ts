@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { toError } from '../core/errors.ts';
+import { toError } from '../core/index.ts';
 import type { Messenger } from './messenger.ts';
 
 const MAX_PIECE_BYTES = 1024 * 1024;

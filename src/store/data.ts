@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { HotberthError, toError } from '../core/errors.ts';
+import { HotberthError, toError } from '../core/index.ts';
 
 export const DATA_FORMATS = ['string', 'int', 'float', 'boolean', 'bytes', 'object'] as const;
 export type DataFormat = (typeof DATA_FORMATS)[number];

@@ -1,4 +1,4 @@
-import { HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/index.ts';
 import type { NodeKind, StoreBackend } from './backend.ts';
 import { Data } from './data.ts';
 import { decodeRecord, encodeRecord } from './record.ts';

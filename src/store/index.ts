@@ -1,10 +1,10 @@
-export type { NodeKind, StoreBackend } from './backend.ts';
+// What the other folders may use. The package exports public.ts.
+
 export { ContentStore } from './content-store.ts';
-export { Data, type DataFormat } from './data.ts';
+export { Data } from './data.ts';
+export { diskError } from './file/disk.ts';
+export { fromFileName, toFileName } from './file/file-backend.ts';
 export { FileStore } from './file/file-store.ts';
-export type { DataNode, ListNode, StoreHandle, StoreNode } from './handle.ts';
-export { MemoryStore } from './memory-store.ts';
-export type { NatsOptions } from './nats/connection.ts';
-export { NatsStore } from './nats/nats-store.ts';
+export { StoreHandle } from './handle.ts';
 export { Store } from './store.ts';
-export { isNodeName, type NodePath } from './uri.ts';
+export { isNodeName } from './uri.ts';

@@ -1,4 +1,4 @@
-import { HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/index.ts';
 import type { StoreBackend } from './backend.ts';
 import { StoreHandle } from './handle.ts';
 import { ReadWriteLock } from './read-write-lock.ts';

@@ -1,4 +1,4 @@
-import { HotberthError } from '../core/errors.ts';
+import { HotberthError } from '../core/index.ts';
 
 /** The names from the root down to a node; the root's path is empty. */
 export type NodePath = readonly string[];

@@ -1,4 +1,4 @@
-import type { Timer } from '../core/timer.ts';
+import type { Timer } from '../core/index.ts';
 
 interface Task {
   due: number;

@@ -1,13 +1,18 @@
-import { FixedContainer } from '../core/container/fixed-container.ts';
-import type { CompletionHandler, ContentChannel } from '../core/content/channel.ts';
-import { HotberthError } from '../core/errors.ts';
-import type { RequestHandler, ResponseHandler } from '../core/handler.ts';
-import type { ClientProvider, ServerProvider } from '../core/provider.ts';
-import { Request } from '../core/request.ts';
-import { NoopSharedResource } from '../core/resource/resource.ts';
-import type { Response } from '../core/response.ts';
-import { systemTimer } from '../core/timer.ts';
-import type { Uri } from '../core/uri.ts';
+import {
+  type ClientProvider,
+  type CompletionHandler,
+  type ContentChannel,
+  FixedContainer,
+  HotberthError,
+  NoopSharedResource,
+  Request,
+  type RequestHandler,
+  type Response,
+  type ResponseHandler,
+  type ServerProvider,
+  systemTimer,
+  type Uri,
+} from '../core/index.ts';
 
 function unsupported(double: object, method: string): never {
   throw new HotberthError(

@@ -1,19 +1,31 @@
-import type { Application, ContainerActivator } from '../application/application.ts';
-import { ApplicationLoader, type LoaderOptions } from '../application/application-loader.ts';
-import type { ContainerBuilder } from '../application/container-builder.ts';
-import type { Binder, Injector } from '../application/injector.ts';
-import type { Container, CurrentContainer, DeactivatedContainer, RequestOrigin } from '../core/container/container.ts';
-import type { ContentChannel } from '../core/content/channel.ts';
-import { RequestDispatch } from '../core/dispatch/request-dispatch.ts';
-import type { Content } from '../core/dispatch/send-content.ts';
-import { HotberthError } from '../core/errors.ts';
-import type { ResponseHandler } from '../core/handler.ts';
-import { HeaderFields, type HeaderFieldsInit } from '../core/header-fields.ts';
-import { Request } from '../core/request.ts';
-import type { Response } from '../core/response.ts';
-import { systemTimer, Timer } from '../core/timer.ts';
-import { Uri } from '../core/uri.ts';
-import { HttpRequest } from '../http/http-request.ts';
+import {
+  type Application,
+  ApplicationLoader,
+  type Binder,
+  type ContainerActivator,
+  type ContainerBuilder,
+  type Injector,
+  type LoaderOptions,
+} from '../application/index.ts';
+import {
+  type Container,
+  type Content,
+  type ContentChannel,
+  type CurrentContainer,
+  type DeactivatedContainer,
+  HeaderFields,
+  type HeaderFieldsInit,
+  HotberthError,
+  Request,
+  RequestDispatch,
+  type RequestOrigin,
+  type Response,
+  type ResponseHandler,
+  systemTimer,
+  Timer,
+  Uri,
+} from '../core/index.ts';
+import { HttpRequest } from '../http/index.ts';
 import { fetchResponse, type TestResponse } from './test-response.ts';
 
 const DEFAULT_CLOSE_TIMEOUT = 2000;

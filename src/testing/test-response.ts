@@ -1,9 +1,12 @@
-import type { ContentChannel } from '../core/content/channel.ts';
-import { ReadableContentChannel } from '../core/content/readable-content-channel.ts';
-import { RequestDispatch } from '../core/dispatch/request-dispatch.ts';
-import { type Content, inBackground } from '../core/dispatch/send-content.ts';
-import type { HeaderFields } from '../core/header-fields.ts';
-import type { Request } from '../core/request.ts';
+import {
+  type Content,
+  type ContentChannel,
+  type HeaderFields,
+  inBackground,
+  ReadableContentChannel,
+  type Request,
+  RequestDispatch,
+} from '../core/index.ts';
 
 /** A response with all of its content. */
 export interface TestResponse {

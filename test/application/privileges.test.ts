@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { readManifest } from '../../src/application/manifest/read-manifest.ts';
+import { readManifest } from '../../src/manifest/read-manifest.ts';
 import { HAS_PROC, ROOT, until } from '../support/index.ts';
 import { bundle, hotberth, node, tree } from './support.ts';
 

@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect } from 'vitest';
 import { systemTimer } from '../../src/core/timer.ts';
-import { Executive, StoreKey } from '../../src/executive/index.ts';
 import { describeFolder, openBlob } from '../../src/executive/installer/describe.ts';
 import { Installer } from '../../src/executive/installer/installer.ts';
 import { PIN_TIME } from '../../src/executive/installer/pins.ts';
+import { Executive, StoreKey } from '../../src/executive/public.ts';
 import { test as base } from '../support/index.ts';
 
 let ahead = 0;

@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
 import { AdminServer } from '../../src/host/admin/server.ts';
-import type { AppStatus, ChangeResult, FleetStatus, HostApi, Status } from '../../src/host/api.ts';
+import type { AppStatus, ChangeResult, FleetStatus, HostApi, Status } from '../../src/host/api/host-api.ts';
 import { adminSocketPath } from '../../src/host/home.ts';
-import { LogBook } from '../../src/host/logs/log-book.ts';
+import { LogBook } from '../../src/host/observability/logs/log-book.ts';
 import { folderWith } from '../manifest/folder.ts';
 
 export const BIN = fileURLToPath(new URL('../../bin/hotberth.js', import.meta.url));

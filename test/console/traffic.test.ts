@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { errorRate } from '../../src/console/format.ts';
 import { MAX_SPAN, rateOf, Traffic } from '../../src/console/traffic.ts';
-import type { CandidateStatus } from '../../src/host/api.ts';
+import type { CandidateStatus } from '../../src/host/api/host-api.ts';
 
 const shop = (bundle, requests, errors = 0) => ({ name: 'shop', bundle, requests, errors }) as CandidateStatus;
 

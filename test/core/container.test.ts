@@ -7,7 +7,7 @@ import { MetricConsumer } from '../../src/core/metric.ts';
 import { AbstractServerProvider } from '../../src/core/provider.ts';
 import { Request } from '../../src/core/request.ts';
 import { Uri } from '../../src/core/uri.ts';
-import { TestDriver } from '../../src/testing/index.ts';
+import { TestDriver } from '../../src/testing/public.ts';
 import { boom, coded, explode, Handler, isPending, Sink, turn, useKernel } from './kernel.ts';
 
 const kernel = useKernel();

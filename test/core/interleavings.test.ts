@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { onFault } from '../../src/index.ts';
-import { ManualTimer, TestDriver } from '../../src/testing/index.ts';
+import { ManualTimer, TestDriver } from '../../src/testing/public.ts';
 import { boom } from './kernel.ts';
 import { FLAWS, HANDLINGS, World } from './world.ts';
 

@@ -5,7 +5,7 @@ import { AbstractRequestHandler, type RequestHandler, type ResponseHandler } fro
 import { onFault } from '../../src/core/report.ts';
 import { Request } from '../../src/core/request.ts';
 import type { Response } from '../../src/core/response.ts';
-import { ManualTimer, TestDriver } from '../../src/testing/index.ts';
+import { ManualTimer, TestDriver } from '../../src/testing/public.ts';
 
 export const bytes = (text: string) => Buffer.from(text);
 export const decode = (chunk: Uint8Array | null) => chunk && Buffer.from(chunk).toString();

@@ -9,7 +9,7 @@ import {
   Response,
   type ResponseHandler,
 } from '../../src/index.ts';
-import type { ManualTimer, TestDriver } from '../../src/testing/index.ts';
+import type { ManualTimer, TestDriver } from '../../src/testing/public.ts';
 import { boom, bytes, Completion } from './kernel.ts';
 
 export const HANDLINGS = ['holds', 'holds', 'holds', 'responds', 'throws', 'responds and throws'] as const;

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { Request as KernelRequest } from '../../src/core/request.ts';
 import { NodeServerHandler } from '../../src/http/node/node-server-handler.ts';
 import { routeCalls } from '../../src/isolate/calls/internal-fetch.ts';
-import { ManualTimer, TestDriver } from '../../src/testing/index.ts';
+import { ManualTimer, TestDriver } from '../../src/testing/public.ts';
 import { listen } from '../support/http.ts';
 
 const BACK = 'http://back.internal';

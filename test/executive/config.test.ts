@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { readConfig } from '../../src/executive/index.ts';
+import { readConfig } from '../../src/executive/public.ts';
 import { temporaryFolder } from '../store/support.ts';
 import { probe, test, writeFiles } from '../support/index.ts';
 

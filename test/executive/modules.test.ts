@@ -3,9 +3,9 @@ import { Key } from '../../src/core/key.ts';
 import { onFault } from '../../src/core/report.ts';
 import { MAX_QUEUED } from '../../src/executive/events/events.ts';
 import { MODULE_TIMEOUT } from '../../src/executive/executive.ts';
-import { Events, Executive, Preferences, StoreKey } from '../../src/executive/index.ts';
-import { Data, MemoryStore } from '../../src/store/index.ts';
-import { ManualTimer } from '../../src/testing/index.ts';
+import { Events, Executive, Preferences, StoreKey } from '../../src/executive/public.ts';
+import { Data, MemoryStore } from '../../src/store/public.ts';
+import { ManualTimer } from '../../src/testing/public.ts';
 import { temporaryFolder, using } from '../store/support.ts';
 
 function create(options = {}) {

@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { Executive, IsolateFactory, type IsolateProxy } from '../../src/executive/index.ts';
+import { Executive, IsolateFactory, type IsolateProxy } from '../../src/executive/public.ts';
 import { ISOLATE_LIBRARY } from '../support/admin.ts';
 import { writeApp } from '../support/app.ts';
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Key } from '../../src/core/key.ts';
-import { ServiceRegistry } from '../../src/executive/index.ts';
+import { ServiceRegistry } from '../../src/executive/public.ts';
 import { PLACES, startExecutive } from './places.ts';
 
 const Prices = new Key<Record<string, (...args: unknown[]) => unknown>>('prices');

@@ -4,8 +4,8 @@ import { describe, expect, onTestFinished } from 'vitest';
 import { Installer } from '../../src/executive/installer/installer.ts';
 import { Shelf } from '../../src/host/fleet/shelf.ts';
 import type { GenerationRecord } from '../../src/host/generations/records.ts';
-import { MemoryStore, NatsStore } from '../../src/store/index.ts';
 import { openNats } from '../../src/store/nats/connection.ts';
+import { MemoryStore, NatsStore } from '../../src/store/public.ts';
 import { test, writeFiles } from '../support/index.ts';
 import { HAS_NATS, Nats } from '../support/nats.ts';
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener, type ServerResponse } from 'node:http';
 import { describe, expect, test } from 'vitest';
-import { type FetchApp, FetchHandler, NodeServerHandler } from '../../src/http/index.ts';
+import { type FetchApp, FetchHandler, NodeServerHandler } from '../../src/http/public.ts';
 import { Request } from '../../src/index.ts';
 import { boom, coded, explode, Sink } from '../core/kernel.ts';
 import { until } from '../support/wait.ts';

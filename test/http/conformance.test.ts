@@ -2,8 +2,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, test } from 'vitest';
-import { HttpServer } from '../../src/http/index.ts';
-import { serverConformance } from '../../src/testing/index.ts';
+import { HttpServer } from '../../src/http/public.ts';
+import { serverConformance } from '../../src/testing/public.ts';
 import { askHttp2, certify, connectHttp2, has } from '../support/tls.ts';
 
 /** Two chunks, so that a fault at the first write leaves content that is never delivered. */

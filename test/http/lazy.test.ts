@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { LazyResponse } from '../../src/http/fetch/lazy-response.ts';
-import { unwrapRequests } from '../../src/http/fetch/unwrapping.ts';
-import { FetchHandler } from '../../src/http/index.ts';
+import { unwrapRequests } from '../../src/http/fetch-unwrapping.ts';
+import { FetchHandler } from '../../src/http/public.ts';
 import { Handler } from '../core/kernel.ts';
 import { echo, useServer } from './served.ts';
 

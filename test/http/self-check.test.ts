@@ -19,8 +19,8 @@ test.for(Object.entries(CHANGES))(
     import http from 'node:http';
     import Module from 'node:module';
     import net from 'node:net';
-    import { HttpServer } from '${ROOT}/dist/http/index.js';
-    import { TestDriver } from '${ROOT}/dist/testing/index.js';
+    import { HttpServer } from '${ROOT}/dist/http/public.js';
+    import { TestDriver } from '${ROOT}/dist/testing/public.js';
 
     const driver = await TestDriver.start();
     ${change}

@@ -1,5 +1,5 @@
 import { afterEach } from 'vitest';
-import { HttpResponse, HttpServer, type HttpServerOptions } from '../../src/http/index.ts';
+import { HttpResponse, HttpServer, type HttpServerOptions } from '../../src/http/public.ts';
 import {
   type ContentChannel,
   ReadableContentChannel,

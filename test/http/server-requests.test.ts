@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import type { HttpRequest } from '../../src/http/index.ts';
+import type { HttpRequest } from '../../src/http/public.ts';
 import { ReadableContentChannel } from '../../src/index.ts';
 import { boom, bytes, coded, explode, Handler, Sink } from '../core/kernel.ts';
 import { steady, until } from '../support/wait.ts';

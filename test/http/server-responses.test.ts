@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { HttpResponse } from '../../src/http/index.ts';
+import { HttpResponse } from '../../src/http/public.ts';
 import { abortContent, HeaderFields } from '../../src/index.ts';
 import { boom, bytes, Completion, Handler, turn } from '../core/kernel.ts';
 import { steady, until } from '../support/wait.ts';

@@ -7,8 +7,8 @@ test('a garbage collection just before the seventh request does not make hash ta
     import { once } from 'node:events';
     import { connect } from 'node:net';
     import { createServer } from 'node:http';
-    import { HttpServer, NodeServerHandler } from '${ROOT}/dist/http/index.js';
-    import { TestDriver } from '${ROOT}/dist/testing/index.js';
+    import { HttpServer, NodeServerHandler } from '${ROOT}/dist/http/public.js';
+    import { TestDriver } from '${ROOT}/dist/testing/public.js';
 
     const driver = await TestDriver.start();
     const builder = driver.newContainerBuilder();

@@ -5,7 +5,7 @@ import { expect, onTestFinished } from 'vitest';
 import type { Timer } from '../../src/core/timer.ts';
 import { sha256 } from '../../src/executive/installer/files.ts';
 import { Installer } from '../../src/executive/installer/installer.ts';
-import { FileStore } from '../../src/store/index.ts';
+import { FileStore } from '../../src/store/public.ts';
 import { temporaryFolder } from '../store/support.ts';
 
 /** A path that ends in `/` is a folder, and `-> target` is a link. An object is written as JSON. */

@@ -1,7 +1,7 @@
 import { serialize } from 'node:v8';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HttpRequest, HttpResponse } from '../../src/http/index.ts';
+import { HttpRequest, HttpResponse } from '../../src/http/public.ts';
 import { HeaderFields, ReadableContentChannel, type ResponseHandler } from '../../src/index.ts';
 import { Frame, MAX_DATA_BYTES, WINDOW_BYTES } from '../../src/link/frame.ts';
 import { Link } from '../../src/link/link.ts';

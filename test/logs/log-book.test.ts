@@ -1,8 +1,8 @@
 import { appendFileSync, existsSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { LogBook, MAX_MESSAGE_LENGTH } from '../../src/host/logs/log-book.ts';
-import { FILES_KEPT, MAX_FILE_BYTES } from '../../src/host/logs/rotating-file.ts';
+import { LogBook, MAX_MESSAGE_LENGTH } from '../../src/host/observability/logs/log-book.ts';
+import { FILES_KEPT, MAX_FILE_BYTES } from '../../src/host/observability/logs/rotating-file.ts';
 import { folderWith } from '../manifest/folder.ts';
 
 function open(directory = join(folderWith(), 'logs'), options = {}) {

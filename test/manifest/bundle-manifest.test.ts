@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { readBundleManifest } from '../../src/application/manifest/bundle-manifest.ts';
+import { readBundleManifest } from '../../src/manifest/bundle-manifest.ts';
 import { appWith } from './folder.ts';
 
 const FILES = ['index.js', 'app.js', 'root.js', 'activator.ts'];

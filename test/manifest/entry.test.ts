@@ -1,7 +1,7 @@
 import { existsSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { readManifest } from '../../src/application/manifest/read-manifest.ts';
+import { readManifest } from '../../src/manifest/read-manifest.ts';
 import { appWith } from './folder.ts';
 
 const FILES = ['index.js', 'dist/server.js', 'src/index.ts', 'bin/www', 'my app.js', 'lib/main.js'];

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { checkEnv } from '../../src/application/manifest/env.ts';
-import { parseEnvFile } from '../../src/application/manifest/env-file.ts';
+import { checkEnv } from '../../src/manifest/env.ts';
+import { parseEnvFile } from '../../src/manifest/env-file.ts';
 import { ENCODINGS } from './folder.ts';
 
 const FILE = String.raw`# settings

@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { checkAppName, deriveAppName } from '../../src/application/manifest/app-name.ts';
-import { parseJson } from '../../src/application/manifest/json.ts';
-import { readManifest } from '../../src/application/manifest/read-manifest.ts';
-import { MANIFEST_SCHEMA } from '../../src/application/manifest/settings.ts';
+import { checkAppName, deriveAppName } from '../../src/manifest/app-name.ts';
+import { parseJson } from '../../src/manifest/json.ts';
+import { readManifest } from '../../src/manifest/read-manifest.ts';
+import { MANIFEST_SCHEMA } from '../../src/manifest/settings.ts';
 import { appWith, ENCODINGS, folderWith } from './folder.ts';
 
 const refusal = (folder: string) =>

@@ -38,7 +38,7 @@ const SDK = `
     }));
     writeFileSync(process.env.TEST_SANDBOX + '/notes', spans.map((span) => JSON.stringify(span) + '\\n').join(''));
   });
-  export { Executive as default } from ${JSON.stringify(join(ROOT, 'dist/executive/index.js'))};`;
+  export { Executive as default } from ${JSON.stringify(join(ROOT, 'dist/executive/public.js'))};`;
 
 for (const isolation of ['process', 'inline']) {
   test(`${isolation}: calls continue a valid trace, and nothing else`, async ({ sandbox, host }) => {

@@ -16,30 +16,32 @@ const REFUSED = {
     'node:net',
     'node:http',
   ],
-  http: ['../application/a.ts', '../executive/a.ts', '../../host/a.ts', 'hotberth'],
-  link: ['../executive/a.ts', '../isolate/a.ts'],
-  store: ['../application/a.ts', '../cli/a.ts'],
-  application: ['../host/a.ts', '../testing/a.ts'],
-  executive: ['../host/a.ts', '../../cli/a.ts'],
-  isolate: ['../executive/a.ts', '../../host/a.ts'],
-  testing: ['../host/a.ts', '../executive/a.ts'],
-  host: ['../cli/a.ts'],
+  http: ['../application/index.ts', '../link/index.ts', '../core/errors.ts', '../../host/index.ts', 'hotberth'],
+  link: ['../executive/index.ts', '../isolate/index.ts', '../http/relay/a.ts'],
+  store: ['../application/index.ts', '../cli/index.ts'],
+  manifest: ['../application/index.ts', '../executive/index.ts'],
+  application: ['../host/index.ts', '../testing/public.ts', '../manifest/a.ts'],
+  executive: ['../host/index.ts', '../../cli/index.ts', '../store/public.ts'],
+  isolate: ['../executive/index.ts', '../../host/index.ts'],
+  testing: ['../host/index.ts', '../executive/index.ts'],
+  host: ['../cli/index.ts', '../isolate/index.ts', '../../executive/installer/a.ts'],
+  cli: ['../executive/archive/pack.ts', '../host/a.ts'],
 };
 
 const ALLOWED = {
   core: ['./a.ts', '../errors.ts', './content/a.ts', '../../a.ts', 'node:stream', 'node:stream/web'],
-  http: ['../core/a.ts', '../link/a.ts', 'node:http'],
-  executive: ['../application/a.ts', '../store/a.ts', './host/a.ts', '../isolate/a.ts', 'zod'],
-  isolate: ['../link/a.ts', '../http/a.ts'],
-  testing: ['../application/a.ts', '../core/a.ts'],
-  host: ['../executive/a.ts', '../core/a.ts'],
-  cli: ['../host/a.ts', 'commander'],
+  http: ['../core/index.ts', '../relay/a.ts', 'node:http'],
+  executive: ['../application/index.ts', '../store/index.ts', './host/a.ts', '../isolate/inline/index.ts', 'zod'],
+  isolate: ['../link/index.ts', '../../http/fetch/index.ts'],
+  testing: ['../application/index.ts', '../core/index.ts'],
+  host: ['../executive/index.ts', '../core/index.ts'],
+  cli: ['../host/index.ts', 'commander'],
 };
 
 const flatten = (table: Record<string, string[]>) =>
   Object.entries(table).flatMap(([layer, specifiers]) => specifiers.map((specifier) => ({ layer, specifier })));
 
-test('the linter refuses the imports that point up, and no others', ({ sandbox }) => {
+test('the linter refuses the imports that point up or go round an entry file, and no others', ({ sandbox }) => {
   const cases = [...flatten(REFUSED), ...flatten(ALLOWED)];
   const fileOf = ({ layer }, index) => `src/${layer}/case-${index}.ts`;
   writeFiles(sandbox.dir, {

@@ -7,7 +7,7 @@ import { Receiver, Sender, WebSocket } from 'ws';
 import { NullContent } from '../../src/core/content/channel.ts';
 import { Response } from '../../src/core/response.ts';
 import { WebSockets } from '../../src/http/websocket/web-sockets.ts';
-import { ManualTimer } from '../../src/testing/index.ts';
+import { ManualTimer } from '../../src/testing/public.ts';
 import { isAlive, RawClient, site, test, until } from '../support/index.ts';
 
 const chat = (isolation: string, version = 'v1') => ({

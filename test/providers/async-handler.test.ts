@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
-import { FetchHandler } from '../../src/http/index.ts';
+import { FetchHandler } from '../../src/http/public.ts';
 import {
   AsyncRequestHandler,
   DelegatedRequestHandler,

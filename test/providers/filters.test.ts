@@ -1,6 +1,6 @@
 import { createServer } from 'node:http';
 import { expect, it, vi } from 'vitest';
-import { HttpFilters, NodeServerHandler } from '../../src/http/index.ts';
+import { HttpFilters, NodeServerHandler } from '../../src/http/public.ts';
 import { AsyncRequestHandler, Key } from '../../src/index.ts';
 import { boom, coded, explode, Handler } from '../core/kernel.ts';
 import { useServer } from '../http/served.ts';

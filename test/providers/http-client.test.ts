@@ -5,7 +5,7 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { HttpClient, HttpRequest } from '../../src/http/index.ts';
+import { HttpClient, HttpRequest } from '../../src/http/public.ts';
 import { AsyncRequestHandler, HeaderFields, sendRequest } from '../../src/index.ts';
 import { boom, coded, Handler } from '../core/kernel.ts';
 import { useServer } from '../http/served.ts';

@@ -1,6 +1,6 @@
 import type { Server } from 'node:http';
 import { expect } from 'vitest';
-import { HttpServer } from '../../src/http/index.ts';
+import { HttpServer } from '../../src/http/public.ts';
 import type { RequestHandler } from '../../src/index.ts';
 import { useKernel } from '../core/kernel.ts';
 import { RawClient } from '../support/raw.ts';

@@ -5,7 +5,7 @@ import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { FixedContainer } from '../../src/core/container/fixed-container.ts';
 import { systemTimer } from '../../src/core/timer.ts';
-import { NodeServerHandler } from '../../src/http/index.ts';
+import { NodeServerHandler } from '../../src/http/public.ts';
 import { AbstractRequestHandler, type Request, type RequestHandler, type ResponseHandler } from '../../src/index.ts';
 import { Link } from '../../src/link/link.ts';
 

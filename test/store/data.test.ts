@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { MAX_VALUE_BYTES } from '../../src/store/data.ts';
-import { Data } from '../../src/store/index.ts';
+import { Data } from '../../src/store/public.ts';
 
 const coded = (code: string) => expect.objectContaining({ code });
 

@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { diskError } from '../../src/store/file/disk.ts';
-import { Data, FileStore } from '../../src/store/index.ts';
+import { Data, FileStore } from '../../src/store/public.ts';
 import { describeStore } from './store-suite.ts';
 import { built, dataAt, smallDisk, startScript, temporaryFolder, using } from './support.ts';
 

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { Data, FileStore, type StoreHandle } from '../../src/store/index.ts';
+import { Data, FileStore, type StoreHandle } from '../../src/store/public.ts';
 import { built, startScript, temporaryFolder, using } from './support.ts';
 
 /** Kills itself at its Nth call to the file system. If that is a write, half of it is done first. */

@@ -1,4 +1,4 @@
-import { MemoryStore } from '../../src/store/index.ts';
+import { MemoryStore } from '../../src/store/public.ts';
 import { describeStore } from './store-suite.ts';
 
 describeStore('memory', async () => new MemoryStore());

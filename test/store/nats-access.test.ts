@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { nkeys } from '@nats-io/transport-node';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { Data, type NatsOptions, NatsStore } from '../../src/store/index.ts';
+import { Data, type NatsOptions, NatsStore } from '../../src/store/public.ts';
 import { launch } from '../cli/fake-host.ts';
 import { folderWith } from '../manifest/folder.ts';
 import { freePort, ROOT, test } from '../support/index.ts';

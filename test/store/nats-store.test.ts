@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { Data, NatsStore } from '../../src/store/index.ts';
 import { openNats } from '../../src/store/nats/connection.ts';
+import { Data, NatsStore } from '../../src/store/public.ts';
 import { HAS_NATS, Nats, type NatsSetup } from '../support/nats.ts';
 import { describeStore } from './store-suite.ts';
 import { dataAt, using } from './support.ts';

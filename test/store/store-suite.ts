@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { codeOf } from '../../src/core/errors.ts';
-import { ContentStore, Data, type Store, type StoreHandle } from '../../src/store/index.ts';
+import { ContentStore, Data, type Store, type StoreHandle } from '../../src/store/public.ts';
 import { dataAt, using } from './support.ts';
 
 const one = Data.int(1);

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { onTestFinished, type TestContext } from 'vitest';
-import type { Store, StoreHandle } from '../../src/store/index.ts';
+import type { Store, StoreHandle } from '../../src/store/public.ts';
 
 export function temporaryFolder() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'hb-')));

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Status } from '../../src/host/api.ts';
+import type { Status } from '../../src/host/api/host-api.ts';
 import { type AppOptions, type Files, ROOT } from './app.ts';
 import { Client } from './http.ts';
 import type { Sandbox } from './sandbox.ts';

@@ -1,4 +1,4 @@
-import type { AppStatus, HistoryEntry, Status } from '../../src/host/api.ts';
+import type { AppStatus, HistoryEntry, Status } from '../../src/host/api/host-api.ts';
 import type { AppOptions } from './app.ts';
 import type { Command, Outcome } from './command.ts';
 import { Client } from './http.ts';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Isolation } from '../../src/host/api.ts';
+import type { Isolation } from '../../src/host/api/host-api.ts';
 import { type AppOptions, ROOT } from './app.ts';
 
 export interface Variant {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { errorResponse } from '../../src/http/index.ts';
+import { errorResponse } from '../../src/http/public.ts';
 import { AbstractServerProvider, type ContentChannel, type CurrentContainer, Request } from '../../src/index.ts';
-import { type ConformanceReply, serverConformance } from '../../src/testing/index.ts';
+import { type ConformanceReply, serverConformance } from '../../src/testing/public.ts';
 
 type Defect = keyof typeof DEFECTS | null;
 

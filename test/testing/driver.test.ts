@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { FetchHandler, type HttpRequest } from '../../src/http/index.ts';
+import { FetchHandler, type HttpRequest } from '../../src/http/public.ts';
 import {
   abortContent,
   type ContentChannel,
@@ -7,7 +7,7 @@ import {
   Response,
   ResponseDispatch,
 } from '../../src/index.ts';
-import * as testing from '../../src/testing/index.ts';
+import * as testing from '../../src/testing/public.ts';
 import { boom, bytes, coded, Handler, Sink, useKernel } from '../core/kernel.ts';
 
 const kernel = useKernel();

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { HttpRequest } from '../../src/http/index.ts';
+import { HttpRequest } from '../../src/http/public.ts';
 import {
   abortContent,
   type ContentChannel,
@@ -9,7 +9,7 @@ import {
   Response,
   ResponseDispatch,
 } from '../../src/index.ts';
-import { MockBindingSet, NonWorkingClientProvider, Recorder } from '../../src/testing/index.ts';
+import { MockBindingSet, NonWorkingClientProvider, Recorder } from '../../src/testing/public.ts';
 import { boom, coded, explode, Handler, useKernel } from '../core/kernel.ts';
 
 const kernel = useKernel();

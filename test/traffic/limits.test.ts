@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { MAX_CLIENTS, RateLimiter } from '../../src/host/traffic/rate-limiter.ts';
+import { MAX_CLIENTS, RateLimiter } from '../../src/host/routing/rate-limiter.ts';
 import { ManualTimer } from '../../src/testing/manual-timer.ts';
 import { RawClient, test, until } from '../support/index.ts';
 import { adminOf, seenBy, service } from './support.ts';

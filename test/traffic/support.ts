@@ -1,6 +1,6 @@
 import { AdminClient } from '../../src/cli/client.ts';
 import { SocketEndpoint } from '../../src/cli/endpoint.ts';
-import type { ChangeResult, DeployOptions, HistoryEntry, Status } from '../../src/host/api.ts';
+import type { ChangeResult, DeployOptions, HistoryEntry, Status } from '../../src/host/api/host-api.ts';
 import type { AppOptions, Host, Sandbox } from '../support/index.ts';
 
 /** Answers with its version, then that of the app it uses. `/NAME/alone` makes that call outside any request. */

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { HeaderFields } from '../../src/core/header-fields.ts';
 import { Uri } from '../../src/core/uri.ts';
 import { foregroundModule } from '../../src/executive/foreground/foreground.ts';
-import { CanaryJudge } from '../../src/host/traffic/canary-judge.ts';
+import { CanaryJudge } from '../../src/host/routing/canary-judge.ts';
 import { ManualTimer } from '../../src/testing/manual-timer.ts';
 
 function seeded(seed: number) {

@@ -1,9 +1,8 @@
-import { HotberthError } from '../../core/errors.ts';
-import { reportFault } from '../../core/report.ts';
+import { HotberthError, reportFault } from '../../core/index.ts';
 import type { Injector } from '../injector.ts';
 import type { Bundle, BundleActivator, BundleContext } from './bundle.ts';
+import type { BundleServices } from './bundle-services.ts';
 import { Realm } from './realm.ts';
-import type { ServiceRegistry } from './service-registry.ts';
 
 export type Exports = Record<string, unknown>;
 
@@ -15,7 +14,7 @@ export class Activation {
   readonly #withdrawals = new Set<() => void>();
   #activator: BundleActivator | undefined;
 
-  constructor(bundle: Bundle, injector: Injector, services: ServiceRegistry) {
+  constructor(bundle: Bundle, injector: Injector, services: BundleServices) {
     this.#context = {
       bundle,
       injector,

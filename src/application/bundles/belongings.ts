@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { isPendingTimer } from '../../http/internals/process-state.ts';
+import { isPendingTimer } from '../../http/internals/index.ts';
 
 const FIRST_SWEEP_AT = 256;
 

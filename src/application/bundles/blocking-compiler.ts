@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import type { TransformOptions, TransformResult } from 'esbuild';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 
 const MAX_WAIT = 60_000;
 

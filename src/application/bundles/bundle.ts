@@ -1,4 +1,4 @@
-import { Key } from '../../core/key.ts';
+import { Key } from '../../core/index.ts';
 import type { Injector } from '../injector.ts';
 
 export type BundleState = 'installed' | 'starting' | 'active' | 'stopping' | 'uninstalled';

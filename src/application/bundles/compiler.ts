@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import type { Message, TransformOptions, TransformResult } from 'esbuild';
-import { isFile, readText } from '../files.ts';
+import { isFile, readText } from '../../manifest/index.ts';
 import { BlockingCompiler } from './blocking-compiler.ts';
 import { foldersUpFrom } from './resolver.ts';
 

@@ -1,5 +1,5 @@
-import { HotberthError } from '../../core/errors.ts';
-import type { BundleManifest } from '../manifest/bundle-manifest.ts';
+import { HotberthError } from '../../core/index.ts';
+import type { BundleManifest } from '../../manifest/index.ts';
 import type { Activation, Exports } from './activation.ts';
 import type { Bundle, BundleState } from './bundle.ts';
 

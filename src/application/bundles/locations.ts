@@ -1,8 +1,8 @@
 import { realpathSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { HotberthError } from '../../core/errors.ts';
-import { isFile } from '../files.ts';
+import { HotberthError } from '../../core/index.ts';
+import { isFile } from '../../manifest/index.ts';
 import type { BundleOptions } from './bundle.ts';
 
 /** The real path of the bundle that `written` names. `near` is the folder of whoever wrote it. */

@@ -1,7 +1,7 @@
 import { dirname, extname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { HotberthError } from '../../core/errors.ts';
-import { readText } from '../files.ts';
+import { HotberthError } from '../../core/index.ts';
+import { readText } from '../../manifest/index.ts';
 import { type Compiled, compileForImport, compileNow } from './compiler.ts';
 import type { GlobalView } from './global-view.ts';
 import { foldersUpFrom, type ImportKind, Resolver, readJson } from './resolver.ts';

@@ -1,19 +1,18 @@
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
+import { inContext, readBundleManifest } from '../../manifest/index.ts';
 import type { Injector } from '../injector.ts';
-import { readBundleManifest } from '../manifest/bundle-manifest.ts';
-import { inContext } from '../manifest/in-context.ts';
 import { Activation } from './activation.ts';
 import type { Bundle, BundleOptions } from './bundle.ts';
+import type { BundleServices } from './bundle-services.ts';
 import { InstalledBundle } from './installed-bundle.ts';
 import { locate } from './locations.ts';
-import type { ServiceRegistry } from './service-registry.ts';
 
 const MAX_BUNDLES_PER_INSTALL = 1000;
 
 export interface Surroundings {
   options: BundleOptions;
   injector: Injector;
-  services: ServiceRegistry;
+  services: BundleServices;
 }
 
 /** Reads a bundle and all that it preinstalls, and changes nothing. A preinstall that is `installed` is shared. */

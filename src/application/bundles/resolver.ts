@@ -3,7 +3,7 @@ import { isBuiltin } from 'node:module';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type Package, exports as resolveExports, imports as resolveImports } from 'resolve.exports';
-import { isFile, readText } from '../files.ts';
+import { isFile, readText } from '../../manifest/index.ts';
 
 export type ImportKind = 'import' | 'require';
 

@@ -1,4 +1,4 @@
-import type { AppStatus } from '../../host/api.ts';
+import type { AppStatus } from '../../host/api/index.ts';
 import { button, pauseOrResume, rollBack } from '../changes.ts';
 import { type Child, html } from '../dom.ts';
 import { errorRate, number, plural, since, version } from '../format.ts';

@@ -1,4 +1,4 @@
-import type { AppStatus, CandidateStatus } from '../../host/api.ts';
+import type { AppStatus, CandidateStatus } from '../../host/api/index.ts';
 import { abort, button, promote } from '../changes.ts';
 import { type Child, html, svg } from '../dom.ts';
 import { errorRate, number, version } from '../format.ts';

@@ -1,4 +1,4 @@
-import type { DrainingStatus } from '../../host/api.ts';
+import type { DrainingStatus } from '../../host/api/index.ts';
 import { type Child, html } from '../dom.ts';
 import { duration, plural, title } from '../format.ts';
 import type { Snapshot } from '../session.ts';

@@ -1,4 +1,4 @@
-import type { FleetHost } from '../../host/api.ts';
+import type { FleetHost } from '../../host/api/index.ts';
 import { type Child, html } from '../dom.ts';
 import type { Snapshot } from '../session.ts';
 import { detail } from './parts.ts';

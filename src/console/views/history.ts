@@ -1,4 +1,4 @@
-import type { HistoryEntry } from '../../host/api.ts';
+import type { HistoryEntry } from '../../host/api/index.ts';
 import { button, rollBackTo } from '../changes.ts';
 import { type Child, html } from '../dom.ts';
 import { since } from '../format.ts';

@@ -1,4 +1,4 @@
-import type { AppStatus } from '../../host/api.ts';
+import type { AppStatus } from '../../host/api/index.ts';
 import { type Child, html } from '../dom.ts';
 
 export interface Column<Row> {

@@ -1,7 +1,6 @@
-import { checkAppName } from '../../application/manifest/app-name.ts';
-import { HotberthError } from '../../core/errors.ts';
-import { Key } from '../../core/key.ts';
-import { StoreService } from '../../link/services.ts';
+import { HotberthError, Key } from '../../core/index.ts';
+import { StoreService } from '../../link/protocol/index.ts';
+import { checkAppName } from '../../manifest/index.ts';
 import type { Store } from '../../store/index.ts';
 import type { ModuleFactory } from '../module.ts';
 import { ServiceRegistry } from '../services/service-registry.ts';

@@ -1,5 +1,5 @@
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import type { StoreService } from '../../link/services.ts';
+import { codeOf, HotberthError } from '../../core/index.ts';
+import type { StoreService } from '../../link/protocol/index.ts';
 import { ContentStore, type Data, type Store, type StoreHandle } from '../../store/index.ts';
 import { decodeValue, encodeValue, keyOf, nodeNameOf } from './entry.ts';
 

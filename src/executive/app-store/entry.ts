@@ -1,4 +1,4 @@
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { Data } from '../../store/index.ts';
 
 /** As base64, this many bytes make the longest name that a node can have. */

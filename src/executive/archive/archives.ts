@@ -1,11 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { lstat, mkdir, mkdtemp, readdir, readFile, realpath, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isRecord } from '../../application/manifest/json.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import { Key } from '../../core/key.ts';
-import { reportFault } from '../../core/report.ts';
-import { diskError } from '../../store/file/disk.ts';
+import { HotberthError, Key, reportFault, toError } from '../../core/index.ts';
+import { isRecord } from '../../manifest/index.ts';
+import { diskError } from '../../store/index.ts';
 import type { PackedTree } from '../installer/transfer.ts';
 import { badEntry, checkPath } from '../installer/tree-check.ts';
 import type { ModuleFactory } from '../module.ts';

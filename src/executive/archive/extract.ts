@@ -3,7 +3,7 @@ import { link, mkdir, symlink, writeFile } from 'node:fs/promises';
 import { join, posix } from 'node:path';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { codeOf, toError } from '../../core/errors.ts';
+import { codeOf, toError } from '../../core/index.ts';
 import { badEntry, checkPath, TreeCheck } from '../installer/tree-check.ts';
 import { damaged, type TarEntry, TarReader } from './tar-reader.ts';
 

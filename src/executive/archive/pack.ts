@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { Header, type HeaderData } from 'tar/header';
 import { Pax } from 'tar/pax';
-import { HotberthError, toError } from '../../core/errors.ts';
+import { HotberthError, toError } from '../../core/index.ts';
 import { blobName } from '../installer/blobs.ts';
 import { decodeIndex, isDeviceLink } from '../installer/bundle-index.ts';
 import { type BundleData, openBlob } from '../installer/describe.ts';

@@ -1,6 +1,6 @@
 import { Header } from 'tar/header';
 import { Pax } from 'tar/pax';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { BLOCK, paddingOf } from './format.ts';
 
 const MAX_META_BYTES = 64 * 1024;

@@ -1,7 +1,5 @@
-import { inContext } from '../../application/manifest/in-context.ts';
-import { isRecord, parseJson } from '../../application/manifest/json.ts';
-import { decodeText } from '../../application/manifest/text.ts';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
+import { decodeText, inContext, isRecord, parseJson } from '../../manifest/index.ts';
 import { parseAddress } from './address.ts';
 
 export const MAX_DESCRIPTOR_BYTES = 64 * 1024;

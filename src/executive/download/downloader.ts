@@ -1,4 +1,4 @@
-import { Key } from '../../core/key.ts';
+import { Key } from '../../core/index.ts';
 import type { ModuleFactory } from '../module.ts';
 import type { DownloadDescriptor } from './descriptor.ts';
 

@@ -1,10 +1,9 @@
 import { once } from 'node:events';
 import { readFile, stat, writeFile } from 'node:fs/promises';
 import type { IncomingMessage } from 'node:http';
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
-import { http } from '../../http/builtin.ts';
-import { diskError } from '../../store/file/disk.ts';
+import { codeOf, HotberthError, type Timer } from '../../core/index.ts';
+import { http } from '../../http/index.ts';
+import { diskError } from '../../store/index.ts';
 import { sniff } from '../archive/archives.ts';
 import { MAX_ARCHIVE_BYTES } from '../archive/format.ts';
 import { parseAddress, shown } from './address.ts';

@@ -1,5 +1,4 @@
-import { Key } from '../../core/key.ts';
-import { reportFault } from '../../core/report.ts';
+import { Key, reportFault } from '../../core/index.ts';
 import type { ModuleFactory } from '../module.ts';
 
 /** Events that wait for one slow subscriber. Past this, it misses the newer ones. */

@@ -1,8 +1,12 @@
 import { timingSafeEqual } from 'node:crypto';
-import { type BindingSetSelector, DEFAULT_BINDING_SET, type RequestOrigin } from '../../core/container/container.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
-import { Key } from '../../core/key.ts';
-import type { Uri } from '../../core/uri.ts';
+import {
+  type BindingSetSelector,
+  DEFAULT_BINDING_SET,
+  HeaderFields,
+  Key,
+  type RequestOrigin,
+  type Uri,
+} from '../../core/index.ts';
 import type { ModuleFactory } from '../module.ts';
 
 const SIDE_COOKIE = /(?:^|;\s*)hotberth-side=(\d{1,4})(?:;|$)/;

@@ -1,4 +1,4 @@
-import { codeOf, type ErrorCode } from '../../core/errors.ts';
+import { codeOf, type ErrorCode } from '../../core/index.ts';
 import { ContentStore, type Data, type Store } from '../../store/index.ts';
 
 /** One list in the store, whose values can all be made again: a damaged one is simply replaced. */

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { codeOf } from '../../core/errors.ts';
+import { codeOf } from '../../core/index.ts';
 
 // Blocking file operations, for the worker thread only.
 

@@ -1,5 +1,5 @@
-import { isRecord } from '../../application/manifest/json.ts';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
+import { isRecord } from '../../manifest/index.ts';
 import { type BundleIndex, decodeIndex, type Entry, encodeIndex, isDeviceLink } from './bundle-index.ts';
 import { badEntry, TreeCheck } from './tree-check.ts';
 

@@ -1,6 +1,6 @@
 import { chmodSync, linkSync, mkdirSync, renameSync, type Stats, symlinkSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { findBlob } from './blobs.ts';
 import { type BundleIndex, decodeIndex, type Entry, type FileEntry } from './bundle-index.ts';
 import { cloneFile, ensureFolder, ensureLink, hashFile, lstatOrNull, remove, withScratch } from './files.ts';

@@ -1,12 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { readdir, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import { Key } from '../../core/key.ts';
-import { systemTimer, type Timer } from '../../core/timer.ts';
-import { diskError } from '../../store/file/disk.ts';
-import { fromFileName, toFileName } from '../../store/file/file-backend.ts';
-import { Data, type Store } from '../../store/index.ts';
+import { codeOf, HotberthError, Key, systemTimer, type Timer } from '../../core/index.ts';
+import { Data, diskError, fromFileName, type Store, toFileName } from '../../store/index.ts';
 import type { ModuleFactory } from '../module.ts';
 import { StoreKey } from '../store-module.ts';
 import { type BlobMarks, DRAFT, markOf } from './blobs.ts';

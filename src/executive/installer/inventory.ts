@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { dirname, relative } from 'node:path';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { isWithin } from './layout.ts';
 
 /** Files, folders and links together. */

@@ -1,8 +1,6 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
-import { HotberthError, toError } from '../../core/errors.ts';
-import { reportFault } from '../../core/report.ts';
-import type { Timer } from '../../core/timer.ts';
+import { HotberthError, reportFault, type Timer, toError } from '../../core/index.ts';
 import type { JobReply, JobRequest, Jobs } from './worker.ts';
 
 /** The thread has a heap of its own, which an idle host should not carry, and it is quick to start again. */

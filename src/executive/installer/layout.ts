@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { isNodeName } from '../../store/uri.ts';
+import { isNodeName } from '../../store/index.ts';
 
 /** The installer's folders in a home. */
 export interface Layout {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { readText } from '../../application/files.ts';
+import { readText } from '../../manifest/index.ts';
 
 // What a package needs from outside its folder, and where Node would find it.
 

@@ -1,6 +1,6 @@
 import { chmodSync, mkdirSync, readdirSync, renameSync, statSync } from 'node:fs';
 import { basename, dirname, extname, isAbsolute, join, normalize } from 'node:path';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { cloneFile, ensureFolder, flush, lstatOrNull, realpathOrNull, remove, withScratch } from './files.ts';
 import { isWithin } from './layout.ts';
 

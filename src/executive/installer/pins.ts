@@ -1,4 +1,4 @@
-import type { Timer } from '../../core/timer.ts';
+import type { Timer } from '../../core/index.ts';
 import type { BlobMarks } from './blobs.ts';
 
 export const PIN_TIME = 60 * 60 * 1000;

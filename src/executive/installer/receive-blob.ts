@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { HotberthError } from '../../core/errors.ts';
-import { diskError } from '../../store/file/disk.ts';
+import { HotberthError } from '../../core/index.ts';
+import { diskError } from '../../store/index.ts';
 import { BLOB_NAME } from './blobs.ts';
 import type { Content } from './bundle-index.ts';
 import { MAX_BYTES } from './inventory.ts';

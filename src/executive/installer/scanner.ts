@@ -1,7 +1,7 @@
 import { lstatSync, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { isNextStandalone } from '../../application/manifest/next-standalone.ts';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
+import { isNextStandalone } from '../../manifest/index.ts';
 import { isDeviceLink } from './bundle-index.ts';
 import { realpathOrNull } from './files.ts';
 import { Inventory } from './inventory.ts';

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
-import { decodeText } from '../../application/manifest/text.ts';
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+import { codeOf, HotberthError, toError } from '../../core/index.ts';
+import { decodeText } from '../../manifest/index.ts';
 import { realpathOrNull } from './files.ts';
 import type { Inventory } from './inventory.ts';
 import { sourcesOf } from './persist.ts';

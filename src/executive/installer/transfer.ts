@@ -1,6 +1,6 @@
 import { lstatSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { BlobBatch, type BlobMarks, blobName, findBlob, markBlobs, protect } from './blobs.ts';
 import { type Content, decodeIndex, filesOf } from './bundle-index.ts';
 import type { BlobFile } from './describe.ts';

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { MAX_BYTES, MAX_ENTRIES } from './inventory.ts';
 
 const MAX_PATH_BYTES = 2048;

@@ -1,6 +1,6 @@
 import { chmodSync, lstatSync, readdirSync, renameSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { codeOf } from '../../core/errors.ts';
+import { codeOf } from '../../core/index.ts';
 import { decodeIndex, filesOf } from './bundle-index.ts';
 import { ensureFolder, flush, hashFile, lstatOrNull, withScratch } from './files.ts';
 import type { Layout } from './layout.ts';

@@ -1,6 +1,6 @@
 import { parentPort } from 'node:worker_threads';
-import { codeOf, type ErrorCode, HotberthError, toError } from '../../core/errors.ts';
-import { diskError } from '../../store/file/disk.ts';
+import { codeOf, type ErrorCode, HotberthError, toError } from '../../core/index.ts';
+import { diskError } from '../../store/index.ts';
 import { type BlobMarks, markBlobs, sweepBlobs } from './blobs.ts';
 import { installTree } from './install.ts';
 import { takeSnapshot } from './snapshot.ts';

@@ -1,18 +1,20 @@
-import type { CurrentContainer } from '../../core/container/container.ts';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import type { Timer } from '../../core/timer.ts';
-import { GOING_AWAY, SERVICE_RESTART, WebSockets } from '../../http/websocket/web-sockets.ts';
-import type { Messenger } from '../../link/messenger.ts';
+import {
+  type ContentChannel,
+  type CurrentContainer,
+  HotberthError,
+  type Request,
+  type ResponseHandler,
+  type Timer,
+} from '../../core/index.ts';
+import { GOING_AWAY, SERVICE_RESTART, WebSockets } from '../../http/index.ts';
+import type { Messenger } from '../../link/index.ts';
 import {
   type AppDescriptor,
   appMessageType,
   Command,
   type ServerChoice,
   type SystemEvent,
-} from '../../link/protocol.ts';
+} from '../../link/protocol/index.ts';
 import type { IsolateProxy } from './isolate-proxy.ts';
 
 /** How long an app has to clean up before it is killed. */

@@ -1,9 +1,6 @@
-import { HotberthError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
-import { Link } from '../../link/link.ts';
-import type { Messenger } from '../../link/messenger.ts';
-import { Command, type GuestExit, type GuestOutput } from '../../link/protocol.ts';
-import { openTunnel } from '../../link/tunnel.ts';
+import { HotberthError, type Timer } from '../../core/index.ts';
+import { Link, type Messenger, openTunnel } from '../../link/index.ts';
+import { Command, type GuestExit, type GuestOutput } from '../../link/protocol/index.ts';
 import type { AppContext } from './application-proxy.ts';
 import type { IsolateProxy } from './isolate-proxy.ts';
 import { LineSplitter } from './lines.ts';

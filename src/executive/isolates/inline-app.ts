@@ -1,17 +1,18 @@
 import { inspect } from 'node:util';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import { IdMap } from '../../core/id-map.ts';
-import { onFault } from '../../core/report.ts';
-import type { Request } from '../../core/request.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { Agent } from '../../isolate/agent.ts';
-import type { InlineWorld } from '../../isolate/inline/inline-world.ts';
-import { Exited } from '../../isolate/inline/strays.ts';
-import { Loopback } from '../../link/loopback.ts';
-import type { Messenger } from '../../link/messenger.ts';
-import type { AppDescriptor } from '../../link/protocol.ts';
+import {
+  type ContentChannel,
+  HotberthError,
+  IdMap,
+  onFault,
+  type Request,
+  type ResponseHandler,
+  type Timer,
+  toError,
+} from '../../core/index.ts';
+import { Exited } from '../../isolate/index.ts';
+import type { Agent, InlineWorld } from '../../isolate/inline/index.ts';
+import { Loopback, type Messenger } from '../../link/index.ts';
+import type { AppDescriptor } from '../../link/protocol/index.ts';
 import { type AppContext, ApplicationProxy, type Ending } from './application-proxy.ts';
 import { InlineCall } from './inline-call.ts';
 import { LineSplitter } from './lines.ts';
@@ -57,8 +58,7 @@ export class InlineApp extends ApplicationProxy {
 
   override async start(): Promise<string> {
     // Only now: a host without inline apps never pays for them.
-    const { InlineWorld } = await import('../../isolate/inline/inline-world.ts');
-    const { Agent } = await import('../../isolate/agent.ts');
+    const { Agent, InlineWorld } = await import('../../isolate/inline/index.ts');
     const createWorld = (app: AppDescriptor, warning: (message: string) => void): InlineWorld => {
       this.#world = new InlineWorld(app, {
         warning,

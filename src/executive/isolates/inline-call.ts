@@ -1,10 +1,16 @@
-import { abortContent, type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { once } from '../../core/content/completion.ts';
-import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
-import type { IdMap } from '../../core/id-map.ts';
-import type { Request } from '../../core/request.ts';
-import type { Response } from '../../core/response.ts';
-import { errorResponse } from '../../http/error-response.ts';
+import {
+  abortContent,
+  type CompletionHandler,
+  type ContentChannel,
+  type IdMap,
+  NullContent,
+  once,
+  type Request,
+  type Response,
+  type ResponseHandler,
+  respondEmpty,
+} from '../../core/index.ts';
+import { errorResponse } from '../../http/index.ts';
 
 /**
  * One request to an inline app. A dead process answers for its requests by closing its link; an inline app that ends

@@ -1,6 +1,5 @@
-import { Key } from '../../core/key.ts';
-import type { Timer } from '../../core/timer.ts';
-import { type AppDescriptor, appMessageType } from '../../link/protocol.ts';
+import { Key, type Timer } from '../../core/index.ts';
+import { type AppDescriptor, appMessageType } from '../../link/protocol/index.ts';
 import type { ModuleFactory } from '../module.ts';
 import type { AppContext, ApplicationProxy } from './application-proxy.ts';
 import { InlineApp } from './inline-app.ts';

@@ -1,11 +1,12 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { Link } from '../../link/link.ts';
-import type { Messenger } from '../../link/messenger.ts';
-import { type AppDescriptor, internalHost } from '../../link/protocol.ts';
+import {
+  type ContentChannel,
+  HotberthError,
+  type Request,
+  type ResponseHandler,
+  type Timer,
+} from '../../core/index.ts';
+import type { Link, Messenger } from '../../link/index.ts';
+import { type AppDescriptor, internalHost } from '../../link/protocol/index.ts';
 import { type AppContext, ApplicationProxy, type Ending } from './application-proxy.ts';
 import type { IsolateProxy } from './isolate-proxy.ts';
 

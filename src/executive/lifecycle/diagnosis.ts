@@ -1,4 +1,4 @@
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 
 /** How much of an app's output is kept, to be quoted when it fails. */
 const MAX_LINES = 40;

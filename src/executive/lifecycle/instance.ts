@@ -1,5 +1,4 @@
-import { toError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
+import { type Timer, toError } from '../../core/index.ts';
 import type { ApplicationProxy, Ending } from '../isolates/application-proxy.ts';
 import type { Launched, StartCheck } from './launch.ts';
 import { type Limits, monitor, type Vitals } from './monitor.ts';

@@ -1,6 +1,5 @@
-import { HotberthError, toError } from '../../core/errors.ts';
-import { sleep, type Timer } from '../../core/timer.ts';
-import { SERVER_WAIT } from '../../link/protocol.ts';
+import { HotberthError, sleep, type Timer, toError } from '../../core/index.ts';
+import { SERVER_WAIT } from '../../link/protocol/index.ts';
 import type { AppContext, ApplicationProxy } from '../isolates/application-proxy.ts';
 import { Diagnosis } from './diagnosis.ts';
 import { overLimit, residentMemory } from './monitor.ts';

@@ -1,5 +1,5 @@
-import { HotberthError } from '../../core/errors.ts';
-import type { LifecycleService } from '../../link/services.ts';
+import { HotberthError } from '../../core/index.ts';
+import type { LifecycleService } from '../../link/protocol/index.ts';
 import type { ExecutiveConfig } from '../config.ts';
 import type { Lifecycle } from './lifecycle.ts';
 

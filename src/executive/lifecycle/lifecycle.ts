@@ -1,7 +1,6 @@
-import { parseDuration } from '../../application/manifest/quantity.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import { Key } from '../../core/key.ts';
-import { LifecycleService } from '../../link/services.ts';
+import { HotberthError, Key, toError } from '../../core/index.ts';
+import { LifecycleService } from '../../link/protocol/index.ts';
+import { parseDuration } from '../../manifest/index.ts';
 import { Events } from '../events/events.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 import { IsolateFactory } from '../isolates/isolate-factory.ts';

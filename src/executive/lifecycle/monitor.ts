@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { Timer } from '../../core/timer.ts';
+import type { Timer } from '../../core/index.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 import type { IsolateProxy } from '../isolates/isolate-proxy.ts';
 

@@ -1,12 +1,16 @@
-import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
-import type { Request } from '../../core/request.ts';
-import type { Response } from '../../core/response.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { Uri } from '../../core/uri.ts';
-import { type ConnectionInfo, HttpRequest } from '../../http/http-request.ts';
+import {
+  AbstractRequestHandler,
+  type CompletionHandler,
+  type ContentChannel,
+  HeaderFields,
+  HotberthError,
+  type Request,
+  type Response,
+  type ResponseHandler,
+  type Timer,
+  type Uri,
+} from '../../core/index.ts';
+import { type ConnectionInfo, HttpRequest } from '../../http/index.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 
 /** Only the status matters. Content is let end by itself within these bounds, so that the app sees no client leave. */

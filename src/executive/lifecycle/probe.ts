@@ -1,6 +1,4 @@
-import type { Response } from '../../core/response.ts';
-import type { Timer } from '../../core/timer.ts';
-import { Uri } from '../../core/uri.ts';
+import { type Response, type Timer, Uri } from '../../core/index.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 import { CopyHandler, createProbeRequest, ProbeResponse } from './probe-request.ts';
 

@@ -1,11 +1,13 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import type { Timer } from '../../core/timer.ts';
-import { httpViewOf } from '../../http/http-request.ts';
-import type { AppDescriptor, SystemEvent } from '../../link/protocol.ts';
-import type { AppSummary } from '../../link/services.ts';
+import {
+  AbstractRequestHandler,
+  type ContentChannel,
+  HotberthError,
+  type Request,
+  type ResponseHandler,
+  type Timer,
+} from '../../core/index.ts';
+import { httpViewOf } from '../../http/index.ts';
+import type { AppDescriptor, AppSummary, SystemEvent } from '../../link/protocol/index.ts';
 import type { Events } from '../events/events.ts';
 import type { AppContext, ApplicationProxy } from '../isolates/application-proxy.ts';
 import type { IsolateFactory } from '../isolates/isolate-factory.ts';

@@ -1,12 +1,16 @@
-import { BufferedContentChannel } from '../../core/content/buffered-content-channel.ts';
-import { type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
-import { reportFault } from '../../core/report.ts';
-import type { Request } from '../../core/request.ts';
-import type { Timer } from '../../core/timer.ts';
-import { errorResponse } from '../../http/error-response.ts';
-import { httpViewOf } from '../../http/http-request.ts';
+import {
+  BufferedContentChannel,
+  type ContentChannel,
+  HotberthError,
+  NullContent,
+  type Request,
+  type ResponseHandler,
+  reportFault,
+  respondEmpty,
+  type Timer,
+  toError,
+} from '../../core/index.ts';
+import { errorResponse, httpViewOf } from '../../http/index.ts';
 
 /** How long, and how many, requests wait for an app that is coming up. Past either, the answer is 503. */
 const MAX_WAIT = 10_000;

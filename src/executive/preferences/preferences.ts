@@ -1,6 +1,4 @@
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import { Key } from '../../core/key.ts';
-import { reportFault } from '../../core/report.ts';
+import { codeOf, HotberthError, Key, reportFault } from '../../core/index.ts';
 import { ContentStore, Data, type Store } from '../../store/index.ts';
 import type { ModuleFactory } from '../module.ts';
 import { StoreKey } from '../store-module.ts';

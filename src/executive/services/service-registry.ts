@@ -1,8 +1,14 @@
 import { deserialize, serialize } from 'node:v8';
-import { HotberthError, toError } from '../../core/errors.ts';
-import { Key } from '../../core/key.ts';
-import { Command, type ServiceCall } from '../../link/protocol.ts';
-import { CALL_TIMEOUT, invoke, type Remote, serviceNotFound, stubOf } from '../../link/services.ts';
+import { HotberthError, Key, toError } from '../../core/index.ts';
+import {
+  CALL_TIMEOUT,
+  Command,
+  invoke,
+  type Remote,
+  type ServiceCall,
+  serviceNotFound,
+  stubOf,
+} from '../../link/protocol/index.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 import { IsolateFactory } from '../isolates/isolate-factory.ts';
 import type { ModuleFactory } from '../module.ts';

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { LogBook, LogRecord } from '../logs/log-book.ts';
+import type { LogBook, LogRecord } from '../observability/logs/log-book.ts';
 import { beginLines, MAX_UNREAD_BYTES, sendLine } from './replies.ts';
 
 /** Roughly what a record takes besides its message. */

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { chmod, lstat, mkdtemp, rename, rm } from 'node:fs/promises';
 import type { Server } from 'node:net';
 import { dirname, join } from 'node:path';
-import { HotberthError, toError } from '../../core/errors.ts';
+import { HotberthError, toError } from '../../core/index.ts';
 
 /**
  * Listens on a Unix socket that only its owner can open, in place of whatever is at `path`.

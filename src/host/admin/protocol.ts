@@ -1,4 +1,4 @@
-import { type ErrorCode, HotberthError, toError } from '../../core/errors.ts';
+import { type ErrorCode, HotberthError, toError } from '../../core/index.ts';
 
 /** On the socket, and again on the port. */
 export const MAX_CONNECTIONS = 256;

@@ -1,26 +1,29 @@
 import type { IncomingMessage } from 'node:http';
 import { isAbsolute } from 'node:path';
-import { checkAppName } from '../../application/manifest/app-name.ts';
-import { parseBinding } from '../../application/manifest/binding.ts';
-import { checkEnv, checkEnvName } from '../../application/manifest/env.ts';
-import { inContext } from '../../application/manifest/in-context.ts';
-import { isRecord, parseJson } from '../../application/manifest/json.ts';
-import { ISOLATIONS, MAX_INSTANCES, OVERRIDABLE } from '../../application/manifest/manifest.ts';
+import { HotberthError } from '../../core/index.ts';
+import { isUrl, parseSha256 } from '../../executive/index.ts';
 import {
+  checkAppName,
+  checkEnv,
+  checkEnvName,
+  decodeText,
   expected,
   flag,
+  ISOLATIONS,
+  inContext,
   integer,
+  isRecord,
   listOf,
+  MAX_INSTANCES,
+  OVERRIDABLE,
   objectOf,
   oneOf,
+  parseBinding,
+  parseJson,
   type Shape,
   textOf,
-} from '../../application/manifest/shape.ts';
-import { decodeText } from '../../application/manifest/text.ts';
-import { HotberthError } from '../../core/errors.ts';
-import { isUrl } from '../../executive/download/address.ts';
-import { parseSha256 } from '../../executive/download/descriptor.ts';
-import type { DeployOptions, DeploySpec, RollbackTarget, UploadedSpec } from '../api.ts';
+} from '../../manifest/index.ts';
+import type { DeployOptions, DeploySpec, RollbackTarget, UploadedSpec } from '../api/host-api.ts';
 import { MAX_BODY_BYTES, MAX_LOG_LINES } from './protocol.ts';
 
 const DIGEST = /^[0-9a-f]{64}$/;

@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Shape } from '../../application/manifest/shape.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { ChangeResult, HostApi, Reporter } from '../api.ts';
-import type { LogBook } from '../logs/log-book.ts';
-import { MONITORING_ROUTES } from '../observability/monitoring-routes.ts';
+import { HotberthError } from '../../core/index.ts';
+import type { Shape } from '../../manifest/index.ts';
+import type { ChangeResult, HostApi, Reporter } from '../api/host-api.ts';
+import type { LogBook } from '../observability/logs/log-book.ts';
 import { sendDescription } from './description.ts';
 import { sendLogs } from './log-stream.ts';
+import { MONITORING_ROUTES } from './monitoring-routes.ts';
 import { DEFAULT_LOG_LINES } from './protocol.ts';
 import { sendChange, sendJson } from './replies.ts';
 import { DEPLOY, LOGS, ONE_APP, ROLLBACK, readBody, readQuery } from './requests.ts';

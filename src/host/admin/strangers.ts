@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Timer } from '../../core/timer.ts';
+import type { Timer } from '../../core/index.ts';
 
 export const MAX_STRANGERS = 128;
 export const STRANGER_PATIENCE = 10_000;

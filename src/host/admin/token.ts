@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
-import { decodeText } from '../../application/manifest/text.ts';
-import { codeOf, HotberthError } from '../../core/errors.ts';
+import { codeOf, HotberthError } from '../../core/index.ts';
+import { decodeText } from '../../manifest/index.ts';
 
 export const TOKEN_VARIABLE = 'HOTBERTH_ADMIN_TOKEN';
 const MIN_TOKEN_LENGTH = 32;

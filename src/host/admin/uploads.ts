@@ -1,8 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { HotberthError } from '../../core/errors.ts';
-import type { HostApi, Offer } from '../api.ts';
+import { HotberthError } from '../../core/index.ts';
+import { MAX_INDEX_BYTES } from '../../executive/index.ts';
+import type { HostApi, Offer } from '../api/host-api.ts';
 import { UPLOAD_IDLE_TIMEOUT } from './protocol.ts';
 import { readBytes } from './requests.ts';
 
@@ -15,7 +16,6 @@ const AT_ONCE = 32;
 const MAX_DROPPED_BYTES = 32 * 2 ** 20;
 
 export async function receiveIndex(request: IncomingMessage, api: HostApi): Promise<Offer> {
-  const { MAX_INDEX_BYTES } = await import('../../executive/installer/foreign-index.ts');
   request.setTimeout(UPLOAD_IDLE_TIMEOUT);
   return api.offerBundle(await readBytes(request, MAX_INDEX_BYTES, 'Deploy fewer files.'));
 }

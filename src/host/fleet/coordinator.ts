@@ -1,6 +1,5 @@
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { Reporter } from '../api.ts';
+import { codeOf, HotberthError, type Timer, toError } from '../../core/index.ts';
+import type { Reporter } from '../api/host-api.ts';
 import type { Prepared } from '../deployer.ts';
 import { type GenerationRecord, membersOf } from '../generations/records.ts';
 import type { Head, Proposal } from './head.ts';

@@ -1,10 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
-import { Events } from '../../executive/events/events.ts';
-import { Installer } from '../../executive/installer/installer.ts';
-import { HOOK_TIMEOUT } from '../../executive/isolates/application-proxy.ts';
-import type { NatsOptions } from '../../store/nats/connection.ts';
-import type { FleetStatus } from '../api.ts';
+import { codeOf, HotberthError, toError } from '../../core/index.ts';
+import { Events, HOOK_TIMEOUT, Installer } from '../../executive/index.ts';
+import type { NatsOptions } from '../../store/nats/index.ts';
+import type { FleetStatus } from '../api/host-api.ts';
 import type { Assembly, Ballot } from '../assembly.ts';
 import type { Changes, HostParts } from '../changes.ts';
 import { Coordinator, outrun, withdraw } from './coordinator.ts';

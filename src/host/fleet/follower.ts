@@ -1,4 +1,4 @@
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+import { codeOf, HotberthError, toError } from '../../core/index.ts';
 import type { Changes, HostParts } from '../changes.ts';
 import { type GenerationRecord, membersOf } from '../generations/records.ts';
 import type { Head } from './head.ts';

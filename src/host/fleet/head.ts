@@ -1,6 +1,5 @@
-import { HotberthError } from '../../core/errors.ts';
-import type { Nats } from '../../store/nats/connection.ts';
-import { explain, isMissingStream } from '../../store/nats/errors.ts';
+import { HotberthError } from '../../core/index.ts';
+import { explain, isMissingStream, type Nats } from '../../store/nats/index.ts';
 
 const KEY = 'head';
 const FORMAT = 1;

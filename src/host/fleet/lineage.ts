@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { HotberthError } from '../../core/errors.ts';
-import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
-import { Preferences } from '../../executive/preferences/preferences.ts';
+import { HotberthError } from '../../core/index.ts';
+import { Lifecycle, Preferences } from '../../executive/index.ts';
 import type { HostParts } from '../changes.ts';
 import { membersOf, nameOf } from '../generations/records.ts';
 import type { Head } from './head.ts';

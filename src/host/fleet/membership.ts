@@ -1,10 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import { sleep, type Timer } from '../../core/timer.ts';
-import type { Installer } from '../../executive/installer/installer.ts';
+import { codeOf, HotberthError, sleep, type Timer } from '../../core/index.ts';
+import type { Installer } from '../../executive/index.ts';
 import type { Store } from '../../store/index.ts';
-import { type NatsOptions, openNats } from '../../store/nats/connection.ts';
-import { NatsStore, storeOn } from '../../store/nats/nats-store.ts';
+import { type NatsOptions, NatsStore, openNats, storeOn } from '../../store/nats/index.ts';
 import { type Head, HeadKey, type Reading } from './head.ts';
 import { type Presence, Roster, type RosterOwner } from './roster.ts';
 import { Shelf } from './shelf.ts';

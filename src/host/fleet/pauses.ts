@@ -1,6 +1,5 @@
-import { toError } from '../../core/errors.ts';
-import { Events } from '../../executive/events/events.ts';
-import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
+import { toError } from '../../core/index.ts';
+import { Events, Lifecycle } from '../../executive/index.ts';
 import type { HostParts } from '../changes.ts';
 import { membersOf, nameOf } from '../generations/records.ts';
 import type { Head } from './head.ts';

@@ -1,4 +1,4 @@
-import type { Timer } from '../../core/timer.ts';
+import type { Timer } from '../../core/index.ts';
 
 /** Runs a task whenever it is asked to, and after each quiet `interval`. Runs never overlap, and must not reject. */
 export class Poller {

@@ -1,6 +1,6 @@
 import type { NatsConnection } from '@nats-io/transport-node';
-import type { Timer } from '../../core/timer.ts';
-import type { FleetHost } from '../api.ts';
+import type { Timer } from '../../core/index.ts';
+import type { FleetHost } from '../api/host-api.ts';
 
 const HEARTBEAT = 1000;
 

@@ -3,12 +3,10 @@ import { readFile } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { ObjectStore } from '@nats-io/obj';
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import { type BlobFile, openBlob } from '../../executive/installer/describe.ts';
-import type { Installer } from '../../executive/installer/installer.ts';
+import { codeOf, HotberthError } from '../../core/index.ts';
+import { type BlobFile, type Installer, openBlob } from '../../executive/index.ts';
 import { ContentStore, Data, type Store } from '../../store/index.ts';
-import type { Nats } from '../../store/nats/connection.ts';
-import { explain } from '../../store/nats/errors.ts';
+import { explain, type Nats } from '../../store/nats/index.ts';
 import { type GenerationRecord, membersOf } from '../generations/records.ts';
 import { inParallel } from '../in-parallel.ts';
 

@@ -1,4 +1,4 @@
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { type Lineup, membersOf, nameOf, type ReleaseRecord, settingsOf } from './records.ts';
 
 /** Throws unless the releases can serve side by side, whichever of the candidates a client gets. */

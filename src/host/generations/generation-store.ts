@@ -1,4 +1,4 @@
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+import { codeOf, HotberthError, toError } from '../../core/index.ts';
 import { ContentStore, Data, type StoreHandle } from '../../store/index.ts';
 import type { GenerationRecord } from './records.ts';
 

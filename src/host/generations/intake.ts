@@ -1,11 +1,9 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { parseBinding } from '../../application/manifest/binding.ts';
-import { checkEnv } from '../../application/manifest/env.ts';
-import { readManifest } from '../../application/manifest/read-manifest.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { Installer } from '../../executive/installer/installer.ts';
-import type { DeploySpec, Reporter } from '../api.ts';
+import { HotberthError } from '../../core/index.ts';
+import type { Installer } from '../../executive/index.ts';
+import { checkEnv, parseBinding, readManifest } from '../../manifest/index.ts';
+import type { DeploySpec, Reporter } from '../api/host-api.ts';
 import { type Flags, type Lineup, membersOf, nameOf, type ReleaseRecord, settingsOf, titleOf } from './records.ts';
 import { blaming, type LocalSpec } from './sources.ts';
 

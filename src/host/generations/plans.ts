@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { HotberthError } from '../../core/errors.ts';
-import type { RollbackTarget } from '../api.ts';
+import { HotberthError } from '../../core/index.ts';
+import type { RollbackTarget } from '../api/host-api.ts';
 import {
   type Candidate,
   type GenerationRecord,

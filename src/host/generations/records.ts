@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Manifest } from '../../application/manifest/manifest.ts';
-import type { HistoryEntry, Isolation, ReleaseSummary } from '../api.ts';
+import type { Manifest } from '../../manifest/index.ts';
+import type { HistoryEntry, Isolation, ReleaseSummary } from '../api/host-api.ts';
 
 /** What was given on the command line. It stays with the app, and wins over the manifest. */
 export interface Flags {

@@ -1,16 +1,19 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { isFile } from '../../application/files.ts';
-import { deriveAppName } from '../../application/manifest/app-name.ts';
-import { readPackage, versionOf } from '../../application/manifest/read-manifest.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { Provider } from '../../core/key.ts';
-import { Archives, sniff, type Unpacked } from '../../executive/archive/archives.ts';
-import { isUrl, parseAddress, shown } from '../../executive/download/address.ts';
-import type { DownloadDescriptor } from '../../executive/download/descriptor.ts';
-import { Downloader } from '../../executive/download/downloader.ts';
-import type { DeploySpec, Reporter, UploadedSpec } from '../api.ts';
+import { HotberthError, type Provider } from '../../core/index.ts';
+import {
+  Archives,
+  type DownloadDescriptor,
+  Downloader,
+  isUrl,
+  parseAddress,
+  shown,
+  sniff,
+  type Unpacked,
+} from '../../executive/index.ts';
+import { deriveAppName, isFile, readPackage, versionOf } from '../../manifest/index.ts';
+import type { DeploySpec, Reporter, UploadedSpec } from '../api/host-api.ts';
 
 /** A spec whose `source` is a folder by now. */
 export interface LocalSpec extends DeploySpec {

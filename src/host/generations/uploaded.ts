@@ -1,6 +1,6 @@
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import type { Installer } from '../../executive/installer/installer.ts';
-import type { UploadedSpec } from '../api.ts';
+import { codeOf, HotberthError } from '../../core/index.ts';
+import type { Installer } from '../../executive/index.ts';
+import type { UploadedSpec } from '../api/host-api.ts';
 import type { LocalSpec } from './sources.ts';
 
 /**

@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { decodeText } from '../../application/manifest/text.ts';
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { KeyPair } from '../../http/server/certificates.ts';
+import { codeOf, HotberthError, type Timer, toError } from '../../core/index.ts';
+import type { KeyPair } from '../../http/server/index.ts';
+import { decodeText } from '../../manifest/index.ts';
 
 /** Read, not watched: renewal tools swap links and whole folders, which a watcher would miss. */
 const CHECK_INTERVAL = 2000;

@@ -1,8 +1,5 @@
-import type { CurrentContainer } from '../../core/container/container.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
-import { HttpServer, type HttpServerOptions } from '../../http/server/http-server.ts';
-import type { HttpLimits } from '../../http/server/limits.ts';
+import { type CurrentContainer, HotberthError, type Timer } from '../../core/index.ts';
+import { type HttpLimits, HttpServer, type HttpServerOptions } from '../../http/server/index.ts';
 import { CertificateFiles, type KeyFiles } from './certificate-files.ts';
 import { inheritedSockets } from './systemd.ts';
 

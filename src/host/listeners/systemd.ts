@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { reportFault } from '../../core/report.ts';
+import { reportFault } from '../../core/index.ts';
 
 const FIRST_FD = 3;
 

@@ -1,10 +1,8 @@
-import { codeOf, ERROR_CODES } from '../../core/errors.ts';
-import type { Metric, MetricContext } from '../../core/metric.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { Cut } from '../../http/server/server-context.ts';
-import type { LogBook } from '../logs/log-book.ts';
-import { releaseOf } from '../traffic/routes.ts';
+import { codeOf, ERROR_CODES, type Metric, type MetricContext, type Timer } from '../../core/index.ts';
+import type { Cut } from '../../http/server/index.ts';
+import { releaseOf } from '../routing/routes.ts';
 import { Measure } from './catalogue.ts';
+import type { LogBook } from './logs/log-book.ts';
 
 /** After a line, further cuts of the same app for the same reason are only counted, for this long. */
 const QUIET_TIME = 10_000;

@@ -1,7 +1,6 @@
-import { Key } from '../../core/key.ts';
-import type { Request } from '../../core/request.ts';
-import { httpViewOf } from '../../http/http-request.ts';
-import type { HoldingRequest } from '../api.ts';
+import { Key, type Request } from '../../core/index.ts';
+import { httpViewOf } from '../../http/index.ts';
+import type { HoldingRequest } from '../api/host-api.ts';
 import type { Release } from '../releases/release.ts';
 
 const MAX_HOLDERS = 20;

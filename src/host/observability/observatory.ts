@@ -1,8 +1,6 @@
-import type { Metric } from '../../core/metric.ts';
-import type { Timer } from '../../core/timer.ts';
-import { Events } from '../../executive/events/events.ts';
-import type { Executive } from '../../executive/executive.ts';
-import type { Health, Observer, Snapshot } from '../api.ts';
+import type { Metric, Timer } from '../../core/index.ts';
+import { Events, type Executive } from '../../executive/index.ts';
+import type { Health, Observer, Snapshot } from '../api/host-api.ts';
 import type { Release } from '../releases/release.ts';
 import { drainingStatus } from '../status.ts';
 import { Measure } from './catalogue.ts';

@@ -1,4 +1,4 @@
-import type { Dimensions } from '../../core/metric.ts';
+import type { Dimensions } from '../../core/index.ts';
 import type { Family } from './registry.ts';
 import type { Kind, Series } from './series.ts';
 

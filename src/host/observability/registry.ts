@@ -1,6 +1,4 @@
-import { Key } from '../../core/key.ts';
-import type { Dimensions, MetricConsumer, MetricContext } from '../../core/metric.ts';
-import { reportFault } from '../../core/report.ts';
+import { type Dimensions, Key, type MetricConsumer, type MetricContext, reportFault } from '../../core/index.ts';
 import { CATALOGUE } from './catalogue.ts';
 import { exposedName, labelsOf } from './prometheus.ts';
 import { type Kind, Series } from './series.ts';

@@ -1,5 +1,5 @@
-import type { Metric, MetricContext } from '../../core/metric.ts';
-import type { AppCondition } from '../../executive/lifecycle/supervised-app.ts';
+import type { Metric, MetricContext } from '../../core/index.ts';
+import type { AppCondition } from '../../executive/index.ts';
 import { type ReleaseRecord, summarise } from '../generations/records.ts';
 import type { Meter } from '../releases/tally.ts';
 import { Measure } from './catalogue.ts';

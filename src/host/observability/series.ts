@@ -1,4 +1,4 @@
-import type { Dimensions } from '../../core/metric.ts';
+import type { Dimensions } from '../../core/index.ts';
 
 export type Kind = 'counter' | 'gauge' | 'histogram';
 

@@ -9,12 +9,15 @@ import {
   SpanStatusCode,
   trace,
 } from '@opentelemetry/api';
-import { type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { codeOf } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import type { HeaderFields } from '../../core/header-fields.ts';
-import type { Request } from '../../core/request.ts';
-import { httpViewOf } from '../../http/http-request.ts';
+import {
+  type ContentChannel,
+  codeOf,
+  type HeaderFields,
+  NullContent,
+  type Request,
+  type ResponseHandler,
+} from '../../core/index.ts';
+import { httpViewOf } from '../../http/index.ts';
 import { type ReleaseRecord, summarise } from '../generations/records.ts';
 import { callerOf, readTraceparent, writeTraceparent } from './trace-context.ts';
 import type { Tracer } from './tracing.ts';

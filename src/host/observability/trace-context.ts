@@ -1,5 +1,4 @@
-import type { HeaderFields } from '../../core/header-fields.ts';
-import type { Request } from '../../core/request.ts';
+import type { HeaderFields, Request } from '../../core/index.ts';
 
 /** Version 00 ends after the flags, a later one may go on, and ff is forbidden. Neither id may be all zeros. */
 const TRACEPARENT =

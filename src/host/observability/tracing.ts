@@ -1,7 +1,4 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { toError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
+import { type ContentChannel, type Request, type ResponseHandler, toError } from '../../core/index.ts';
 import type { ReleaseRecord } from '../generations/records.ts';
 
 /** Where version 1 of the OpenTelemetry API keeps what an SDK has registered, whichever copy of it was used. */

@@ -1,9 +1,5 @@
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import type { Response } from '../../core/response.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { Uri } from '../../core/uri.ts';
-import type { ApplicationProxy } from '../../executive/isolates/application-proxy.ts';
-import type { StartCheck } from '../../executive/lifecycle/launch.ts';
+import { codeOf, HotberthError, type Response, type Timer, type Uri } from '../../core/index.ts';
+import type { ApplicationProxy, StartCheck } from '../../executive/index.ts';
 
 /** How long a copy may be silent. */
 const PATIENCE = 5000;

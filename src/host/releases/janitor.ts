@@ -1,8 +1,8 @@
-import { toError } from '../../core/errors.ts';
-import type { Installer } from '../../executive/installer/installer.ts';
+import { toError } from '../../core/index.ts';
+import type { Installer } from '../../executive/index.ts';
 import type { GenerationStore } from '../generations/generation-store.ts';
 import { membersOf, NOTHING, type ReleaseRecord } from '../generations/records.ts';
-import type { LogBook } from '../logs/log-book.ts';
+import type { LogBook } from '../observability/logs/log-book.ts';
 
 const MAX_FILES_NAMED = 5;
 

@@ -1,6 +1,5 @@
-import { UriPattern } from '../../core/binding/uri-pattern.ts';
-import { tryUri, Uri } from '../../core/uri.ts';
-import { internalHost } from '../../link/protocol.ts';
+import { tryUri, Uri, UriPattern } from '../../core/index.ts';
+import { internalHost } from '../../link/protocol/index.ts';
 import type { Settings } from '../generations/records.ts';
 
 type Bound = Pick<Settings, 'name' | 'bind'>;

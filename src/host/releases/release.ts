@@ -1,24 +1,33 @@
 import { join } from 'node:path';
-import type { CurrentContainer, RequestOrigin } from '../../core/container/container.ts';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import type { Metric } from '../../core/metric.ts';
-import type { Request } from '../../core/request.ts';
-import type { Uri } from '../../core/uri.ts';
-import { Events } from '../../executive/events/events.ts';
-import type { Executive } from '../../executive/executive.ts';
-import { Installer } from '../../executive/installer/installer.ts';
-import type { StartCheck } from '../../executive/lifecycle/launch.ts';
-import { Lifecycle } from '../../executive/lifecycle/lifecycle.ts';
-import type { AppCondition, AppSpec, OpenRequest, SupervisedApp } from '../../executive/lifecycle/supervised-app.ts';
-import type { AppDescriptor } from '../../link/protocol.ts';
-import type { Reporter } from '../api.ts';
+import {
+  AbstractRequestHandler,
+  type ContentChannel,
+  type CurrentContainer,
+  type Metric,
+  type Request,
+  type RequestOrigin,
+  type ResponseHandler,
+  type Uri,
+} from '../../core/index.ts';
+import {
+  type AppCondition,
+  type AppSpec,
+  Events,
+  type Executive,
+  Installer,
+  Lifecycle,
+  type OpenRequest,
+  type StartCheck,
+  type SupervisedApp,
+} from '../../executive/index.ts';
+import type { AppDescriptor } from '../../link/protocol/index.ts';
+import type { Reporter } from '../api/host-api.ts';
 import { type ReleaseRecord, type Settings, settingsOf, titleOf } from '../generations/records.ts';
-import type { LogBook } from '../logs/log-book.ts';
+import type { LogBook } from '../observability/logs/log-book.ts';
 import { ReleaseMeter } from '../observability/release-meter.ts';
 import { continueTrace } from '../observability/trace-context.ts';
 import type { Tracer } from '../observability/tracing.ts';
-import { Shedder } from '../traffic/overload.ts';
+import { Shedder } from '../routing/overload.ts';
 import { environmentOf } from './environment.ts';
 import { FirstRequest, type SentProbe } from './first-request.ts';
 import { bindingFor, type PublicPort, probeAddressOf } from './probe-address.ts';

@@ -1,11 +1,14 @@
-import { BindingMatch } from '../../core/binding/binding-match.ts';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { AbstractRequestHandler, type RequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import type { Timer } from '../../core/timer.ts';
-import type { Uri } from '../../core/uri.ts';
-import type { ApplicationProxy } from '../../executive/isolates/application-proxy.ts';
-import { CopyHandler, createProbeRequest, ProbeResponse } from '../../executive/lifecycle/probe-request.ts';
+import {
+  AbstractRequestHandler,
+  BindingMatch,
+  type ContentChannel,
+  type Request,
+  type RequestHandler,
+  type ResponseHandler,
+  type Timer,
+  type Uri,
+} from '../../core/index.ts';
+import { type ApplicationProxy, CopyHandler, createProbeRequest, ProbeResponse } from '../../executive/index.ts';
 import type { Settings } from '../generations/records.ts';
 import type { SentProbe } from './first-request.ts';
 import { bindingFor } from './probe-address.ts';

@@ -1,8 +1,5 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import type { RequestHandler, ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import { Uri } from '../../core/uri.ts';
-import { HttpRequest, httpViewOf } from '../../http/http-request.ts';
+import { type ContentChannel, type Request, type RequestHandler, type ResponseHandler, Uri } from '../../core/index.ts';
+import { HttpRequest, httpViewOf } from '../../http/index.ts';
 
 /** Hands `request` to `app` without the folders that its pattern spells out: under `/shop/*`, `/shop/a` is `/a`. */
 export function forwardStripped(

@@ -1,7 +1,4 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import type { Response } from '../../core/response.ts';
+import type { ContentChannel, Request, Response, ResponseHandler } from '../../core/index.ts';
 
 /** Hears of each response that a tally counts. */
 export interface Meter {

@@ -1,4 +1,4 @@
-import { HeaderFields } from '../../core/header-fields.ts';
+import { HeaderFields } from '../../core/index.ts';
 
 const HOP_BY_HOP = [
   'connection',

@@ -1,10 +1,13 @@
 import type { Agent } from 'undici';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
-import { checkWhole } from '../../core/handlers/limits.ts';
-import { AbstractClientProvider } from '../../core/provider.ts';
-import type { Request } from '../../core/request.ts';
+import {
+  AbstractClientProvider,
+  type ContentChannel,
+  checkWhole,
+  HotberthError,
+  type Request,
+  type ResponseHandler,
+  respondEmpty,
+} from '../../core/index.ts';
 import { errorResponse } from '../error-response.ts';
 import { UpstreamCall } from './upstream-call.ts';
 

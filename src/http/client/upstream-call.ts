@@ -1,11 +1,16 @@
 import type { Dispatcher } from 'undici';
-import { ReadableContentChannel } from '../../core/content/readable-content-channel.ts';
-import { respond } from '../../core/dispatch/respond.ts';
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
-import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
-import { reportFault } from '../../core/report.ts';
-import type { Request } from '../../core/request.ts';
+import {
+  codeOf,
+  HeaderFields,
+  HotberthError,
+  ReadableContentChannel,
+  type Request,
+  type ResponseHandler,
+  reportFault,
+  respond,
+  respondEmpty,
+  toError,
+} from '../../core/index.ts';
 import { errorResponse } from '../error-response.ts';
 import { httpViewOf } from '../http-request.ts';
 import { HttpResponse } from '../http-response.ts';

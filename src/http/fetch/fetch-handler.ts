@@ -1,14 +1,18 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { toError } from '../../core/errors.ts';
-import { AbstractRequestHandler, type ResponseHandler, respondEmpty } from '../../core/handler.ts';
-import { reportFault } from '../../core/report.ts';
-import type { Request as KernelRequest } from '../../core/request.ts';
-import { Response as KernelResponse } from '../../core/response.ts';
+import {
+  AbstractRequestHandler,
+  type ContentChannel,
+  type Request as KernelRequest,
+  Response as KernelResponse,
+  type ResponseHandler,
+  reportFault,
+  respondEmpty,
+  toError,
+} from '../../core/index.ts';
+import { REAL_REQUEST } from '../fetch-unwrapping.ts';
 import { httpViewOf } from '../http-request.ts';
 import { LazyRequest } from './lazy-request.ts';
 import { RequestBody } from './request-body.ts';
 import { sendResponse } from './send-response.ts';
-import { REAL_REQUEST } from './unwrapping.ts';
 
 export interface FetchContext {
   /** The client's address; null for a request made in this process. */

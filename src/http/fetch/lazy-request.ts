@@ -1,8 +1,8 @@
-import type { Request as KernelRequest } from '../../core/request.ts';
+import type { Request as KernelRequest } from '../../core/index.ts';
+import { nativeRequest, REAL_REQUEST } from '../fetch-unwrapping.ts';
 import type { HttpView } from '../http-request.ts';
 import { delegate, withHeaders } from './delegate.ts';
 import type { RequestBody } from './request-body.ts';
-import { nativeRequest, REAL_REQUEST } from './unwrapping.ts';
 
 const NativeRequest = nativeRequest();
 

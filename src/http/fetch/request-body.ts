@@ -1,6 +1,4 @@
-import { ReadableContentChannel } from '../../core/content/readable-content-channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { Timer } from '../../core/timer.ts';
+import { HotberthError, ReadableContentChannel, type Timer } from '../../core/index.ts';
 
 /** After its response, an app that takes nothing of the body for this long has given up on it. */
 const PATIENCE = 5000;

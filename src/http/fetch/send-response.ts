@@ -1,10 +1,15 @@
-import { abortContent, type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { toBytes } from '../../core/content/chunk.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
-import { reportFault } from '../../core/report.ts';
-import type { Request as KernelRequest } from '../../core/request.ts';
+import {
+  abortContent,
+  type ContentChannel,
+  HeaderFields,
+  HotberthError,
+  type Request as KernelRequest,
+  NullContent,
+  type ResponseHandler,
+  reportFault,
+  toBytes,
+  toError,
+} from '../../core/index.ts';
 import { HttpResponse, mayHaveContent } from '../http-response.ts';
 import { fromHeaders } from './lazy-request.ts';
 import { LazyResponse } from './lazy-response.ts';

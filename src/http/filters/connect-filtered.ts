@@ -1,11 +1,16 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { readReply } from '../../core/dispatch/reply.ts';
-import { ResponseDispatch } from '../../core/dispatch/response-dispatch.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import { type RequestHandler, type ResponseHandler, respondEmpty } from '../../core/handler.ts';
-import { DelegatedRequestHandler } from '../../core/handlers/delegated-request-handler.ts';
-import { reportFault } from '../../core/report.ts';
-import { Response } from '../../core/response.ts';
+import {
+  type ContentChannel,
+  DelegatedRequestHandler,
+  HotberthError,
+  type RequestHandler,
+  Response,
+  ResponseDispatch,
+  type ResponseHandler,
+  readReply,
+  reportFault,
+  respondEmpty,
+  toError,
+} from '../../core/index.ts';
 import type { HttpRequest } from '../http-request.ts';
 import type { Chains, RequestFilter, ResponseFilter } from './http-filters.ts';
 

@@ -1,9 +1,11 @@
-import { BindingRepository } from '../../core/binding/binding-repository.ts';
-import type { BindingSet } from '../../core/binding/binding-set.ts';
-import type { Reply } from '../../core/dispatch/reply.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { Key } from '../../core/key.ts';
-import type { Response } from '../../core/response.ts';
+import {
+  BindingRepository,
+  type BindingSet,
+  HotberthError,
+  type Key,
+  type Reply,
+  type Response,
+} from '../../core/index.ts';
 import type { HttpRequest } from '../http-request.ts';
 
 /** Synchronous. It may edit headers, context and timeout. A reply ends the chain and takes the handler's place. */

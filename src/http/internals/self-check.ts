@@ -1,7 +1,6 @@
 import { type AddressInfo, Socket } from 'node:net';
 import { clearTimeout, setTimeout } from 'node:timers';
-import { HotberthError } from '../../core/errors.ts';
-import { reportFault } from '../../core/report.ts';
+import { HotberthError, reportFault } from '../../core/index.ts';
 import { http } from '../builtin.ts';
 import { type ParsedHead, ParserPool } from './llhttp.ts';
 import { canLoadAsMain, isPendingTimer } from './process-state.ts';

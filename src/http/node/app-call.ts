@@ -1,7 +1,14 @@
-import { abortContent, type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import { type ResponseHandler, respondEmpty } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
+import {
+  abortContent,
+  type CompletionHandler,
+  type ContentChannel,
+  codeOf,
+  HotberthError,
+  NullContent,
+  type Request,
+  type ResponseHandler,
+  respondEmpty,
+} from '../../core/index.ts';
 import { errorResponse } from '../error-response.ts';
 import type { HttpView } from '../http-request.ts';
 import { deliver } from '../relay/deliver.ts';

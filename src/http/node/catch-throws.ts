@@ -1,6 +1,5 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import { toError } from '../../core/errors.ts';
-import { reportFault } from '../../core/report.ts';
+import { reportFault, toError } from '../../core/index.ts';
 import { errorResponse } from '../error-response.ts';
 import { VirtualSocket } from './virtual-socket.ts';
 

@@ -1,5 +1,5 @@
 import type { Server } from 'node:http';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import type { ConnectionInfo } from '../http-request.ts';
 import type { ClientConnection, ClientWatcher } from '../relay/client-connection.ts';
 import { type ConnectionOwner, VirtualConnection } from './virtual-connection.ts';

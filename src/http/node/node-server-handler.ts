@@ -1,11 +1,14 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Server } from 'node:http';
 import { Socket } from 'node:net';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import { settleShapes } from '../../core/shapes.ts';
+import {
+  AbstractRequestHandler,
+  type ContentChannel,
+  HotberthError,
+  type Request,
+  type ResponseHandler,
+  settleShapes,
+} from '../../core/index.ts';
 import { http } from '../builtin.ts';
 import { type ConnectionInfo, httpViewOf } from '../http-request.ts';
 import { checkInternals } from '../internals/self-check.ts';

@@ -1,4 +1,4 @@
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { mayHaveContent } from '../http-response.ts';
 import type { ParsedHead } from '../internals/llhttp.ts';
 import { MAX_RESPONSE_HEAD_BYTES, RESPONSE_PARSERS } from '../relay/deliver.ts';

@@ -1,7 +1,7 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, Server } from 'node:http';
-import type { Request } from '../../core/request.ts';
+import type { Request } from '../../core/index.ts';
 import { VirtualSocket } from './virtual-socket.ts';
 
 const BRINGS_REQUEST = new Set<unknown>(['request', 'checkContinue', 'checkExpectation', 'upgrade']);

@@ -1,6 +1,4 @@
-import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import type { Request } from '../../core/request.ts';
+import { type CompletionHandler, type ContentChannel, HotberthError, type Request, toError } from '../../core/index.ts';
 import { formatHead } from '../head.ts';
 import type { HttpView } from '../http-request.ts';
 import { CHUNKED } from '../relay/message-reader.ts';

@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { CipherNameAndProtocol } from 'node:tls';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import type { ConnectionInfo } from '../http-request.ts';
 import type { TlsFacts } from '../relay/tls-facts.ts';
 import { VirtualSocket, type Wire } from './virtual-socket.ts';

@@ -1,9 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Server, ServerResponse } from 'node:http';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
+import { type ContentChannel, HotberthError, type Request, type ResponseHandler, toError } from '../../core/index.ts';
 import { withoutContext } from '../context.ts';
 import type { ConnectionInfo, HttpView } from '../http-request.ts';
 import { endAfterResponse, hasLeftHttp, responseOn } from '../internals/server-state.ts';

@@ -1,5 +1,5 @@
 import { type AddressInfo, isIPv6, Socket, type SocketConstructorOpts } from 'node:net';
-import type { Request } from '../../core/request.ts';
+import type { Request } from '../../core/index.ts';
 import { withoutContext } from '../context.ts';
 import type { ConnectionInfo } from '../http-request.ts';
 import { uncountConnection } from '../internals/server-state.ts';

@@ -1,7 +1,12 @@
-import { abortContent, type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
+import {
+  abortContent,
+  type CompletionHandler,
+  type ContentChannel,
+  HeaderFields,
+  HotberthError,
+  NullContent,
+  type ResponseHandler,
+} from '../../core/index.ts';
 import { ParserPool } from '../internals/llhttp.ts';
 import { type MessageListener, MessageReader } from './message-reader.ts';
 import type { RelayedResponse } from './relayed-response.ts';

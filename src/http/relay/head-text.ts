@@ -1,4 +1,4 @@
-import { deferredHeaders, HeaderFields } from '../../core/header-fields.ts';
+import { deferredHeaders, HeaderFields } from '../../core/index.ts';
 
 /** A message's head as it was written, in Latin-1. Its headers are taken apart only if somebody asks for them. */
 export class HeadText {

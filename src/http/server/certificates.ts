@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { SecureContext } from 'node:tls';
-import { HotberthError, toError } from '../../core/errors.ts';
+import { HotberthError, toError } from '../../core/index.ts';
 
 /** A certificate with its chain, and its private key, both as PEM. */
 export interface KeyPair {

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import type { ConnectionInfo } from '../http-request.ts';
 import { ClientConnection } from '../relay/client-connection.ts';
 import { type TlsFacts, tlsFactsOf } from '../relay/tls-facts.ts';

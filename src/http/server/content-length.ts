@@ -1,5 +1,4 @@
-import { HotberthError } from '../../core/errors.ts';
-import type { HeaderFields } from '../../core/header-fields.ts';
+import { type HeaderFields, HotberthError } from '../../core/index.ts';
 import { isRepeated } from '../head.ts';
 
 const LENGTH = /^\s*\d{1,15}\s*$/;

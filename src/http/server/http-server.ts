@@ -1,10 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import type { TLSSocket, Server as TlsServer } from 'node:tls';
-import type { CurrentContainer } from '../../core/container/container.ts';
-import { codeOf, HotberthError } from '../../core/errors.ts';
-import { AbstractServerProvider } from '../../core/provider.ts';
-import { reportFault } from '../../core/report.ts';
+import { AbstractServerProvider, type CurrentContainer, codeOf, HotberthError, reportFault } from '../../core/index.ts';
 import type { FilterSource } from '../filters/http-filters.ts';
 import { ParserPool } from '../internals/llhttp.ts';
 import { checkInternals } from '../internals/self-check.ts';

@@ -1,4 +1,4 @@
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 
 /** Sizes are in bytes and times in milliseconds. */
 export interface HttpLimits {

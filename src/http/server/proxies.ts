@@ -1,6 +1,5 @@
 import { BlockList, isIP } from 'node:net';
-import { HotberthError } from '../../core/errors.ts';
-import type { HeaderFields } from '../../core/header-fields.ts';
+import { type HeaderFields, HotberthError } from '../../core/index.ts';
 import type { ConnectionInfo } from '../http-request.ts';
 
 const FORWARDED = [

@@ -1,7 +1,12 @@
-import { abortContent, type CompletionHandler, type ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
-import { reportFault } from '../../core/report.ts';
+import {
+  abortContent,
+  type CompletionHandler,
+  type ContentChannel,
+  HeaderFields,
+  HotberthError,
+  reportFault,
+  toError,
+} from '../../core/index.ts';
 import type { HttpRequest } from '../http-request.ts';
 import type { HttpLimits } from './limits.ts';
 

@@ -1,5 +1,4 @@
-import { HotberthError } from '../../core/errors.ts';
-import { resolveDotSegments, Uri } from '../../core/uri.ts';
+import { HotberthError, resolveDotSegments, Uri } from '../../core/index.ts';
 import type { Connection } from './connection.ts';
 
 const HOST = /^(\[[0-9a-f:.]+\]|[\w.~%!$&'()*+,;=-]*)(:\d*)?$/i;

@@ -1,7 +1,12 @@
-import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
-import type { HeaderFields } from '../../core/header-fields.ts';
-import type { Response } from '../../core/response.ts';
+import {
+  type CompletionHandler,
+  type ContentChannel,
+  codeOf,
+  type HeaderFields,
+  HotberthError,
+  type Response,
+  toError,
+} from '../../core/index.ts';
 import { http } from '../builtin.ts';
 import { type HttpResponseView, mayHaveContent } from '../http-response.ts';
 import { RelayedResponse } from '../relay/relayed-response.ts';

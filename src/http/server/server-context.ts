@@ -1,4 +1,4 @@
-import type { CurrentContainer } from '../../core/container/container.ts';
+import type { CurrentContainer } from '../../core/index.ts';
 import type { FilterSource } from '../filters/http-filters.ts';
 import type { HttpRequest } from '../http-request.ts';
 import type { ParserPool } from '../internals/llhttp.ts';

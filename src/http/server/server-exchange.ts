@@ -1,9 +1,14 @@
-import type { CompletionHandler, ContentChannel } from '../../core/content/channel.ts';
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import type { HeaderFields } from '../../core/header-fields.ts';
-import { reportFault } from '../../core/report.ts';
-import type { Response } from '../../core/response.ts';
+import {
+  type CompletionHandler,
+  type ContentChannel,
+  codeOf,
+  type HeaderFields,
+  HotberthError,
+  type Response,
+  type ResponseHandler,
+  reportFault,
+  toError,
+} from '../../core/index.ts';
 import { errorResponse } from '../error-response.ts';
 import { connectFiltered } from '../filters/connect-filtered.ts';
 import { chainsFor } from '../filters/http-filters.ts';
@@ -19,7 +24,7 @@ import { type ResponseWire, ResponseWriter, type WriterOwner } from './response-
 import { Receipt } from './served.ts';
 
 /** A request as it came, in either version of HTTP. */
-export interface Arrival {
+export interface ArrivedRequest {
   method: string;
   target: string;
   httpVersion: string;
@@ -161,7 +166,7 @@ export abstract class ServerExchange
   protected abstract giveUpOnBody(): void;
 
   /** Returns the channel for the request's content, or null if the request has failed already. */
-  protected connect(arrival: Arrival): ContentChannel | null {
+  protected connect(arrival: ArrivedRequest): ContentChannel | null {
     const { client } = this;
     const { container, limits, filters, proxies, onServed } = client.context;
     if (onServed !== null) this.#receipt = new Receipt(arrival, client.info, onServed);

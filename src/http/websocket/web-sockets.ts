@@ -1,8 +1,12 @@
-import { type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import type { Timer } from '../../core/timer.ts';
+import {
+  type CompletionHandler,
+  type ContentChannel,
+  HotberthError,
+  NullContent,
+  type Request,
+  type ResponseHandler,
+  type Timer,
+} from '../../core/index.ts';
 import { FrameTracker } from './frame-tracker.ts';
 
 /** The close codes: the server is shutting down, or this release is being replaced. Clients reconnect after either. */

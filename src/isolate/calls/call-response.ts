@@ -1,13 +1,7 @@
 import { constants } from 'node:buffer';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { ReadableContentChannel } from '../../core/content/readable-content-channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import type { Request } from '../../core/request.ts';
-import { http } from '../../http/builtin.ts';
-import { delegate } from '../../http/fetch/delegate.ts';
-import { toHeaders } from '../../http/fetch/lazy-request.ts';
-import { NativeResponse } from '../../http/fetch/lazy-response.ts';
-import type { HttpResponseView } from '../../http/http-response.ts';
+import { type ContentChannel, HotberthError, ReadableContentChannel, type Request } from '../../core/index.ts';
+import { delegate, NativeResponse, toHeaders } from '../../http/fetch/index.ts';
+import { type HttpResponseView, http } from '../../http/index.ts';
 
 /** This much of a body is taken before anyone reads it, so that a caller who wants only the status holds nothing up. */
 const READ_AHEAD_BYTES = 256 * 1024;

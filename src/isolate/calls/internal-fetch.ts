@@ -1,17 +1,17 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import type { CurrentContainer } from '../../core/container/container.ts';
-import { FastContentWriter } from '../../core/content/fast-content-writer.ts';
-import { type Content, sendContent } from '../../core/dispatch/send-content.ts';
-import { HeaderFields } from '../../core/header-fields.ts';
-import { IdMap } from '../../core/id-map.ts';
-import type { Request as KernelRequest } from '../../core/request.ts';
-import { Uri } from '../../core/uri.ts';
-import { fromHeaders } from '../../http/fetch/lazy-request.ts';
-import { plainLines } from '../../http/fetch/lazy-response.ts';
-import { nativeRequest, unwrap } from '../../http/fetch/unwrapping.ts';
-import { HttpRequest } from '../../http/http-request.ts';
-import { mayHaveContent } from '../../http/http-response.ts';
-import { internalHost } from '../../link/protocol.ts';
+import {
+  type Content,
+  type CurrentContainer,
+  FastContentWriter,
+  HeaderFields,
+  IdMap,
+  type Request as KernelRequest,
+  sendContent,
+  Uri,
+} from '../../core/index.ts';
+import { fromHeaders, plainLines } from '../../http/fetch/index.ts';
+import { HttpRequest, mayHaveContent, nativeRequest, unwrap } from '../../http/index.ts';
+import { internalHost } from '../../link/protocol/index.ts';
 import { CallResponse } from './call-response.ts';
 
 const INTERNAL_URL = /^http:\/\/([\w.-]+\.internal)(?::80)?(?=[/?#]|$)/i;

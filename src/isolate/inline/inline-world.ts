@@ -2,17 +2,17 @@ import { Console } from 'node:console';
 import type { Server } from 'node:http';
 import { dirname, join } from 'node:path';
 import { inspect } from 'node:util';
-import { overlay } from '../../application/bundles/builtins.ts';
-import { Realm } from '../../application/bundles/realm.ts';
-import { isHttpServer } from '../../http/internals/server-state.ts';
-import type { AppDescriptor } from '../../link/protocol.ts';
+import { overlay, Realm } from '../../application/index.ts';
+import { isHttpServer } from '../../http/internals/index.ts';
+import type { AppDescriptor } from '../../link/protocol/index.ts';
 import type { AppWorld } from '../app-world.ts';
 import { installCopyUp } from '../copy-up.ts';
 import { defaultExportOf } from '../default-export.ts';
+import { Exited } from '../exited.ts';
 import { ISOLATE } from '../isolate.ts';
 import { ListenTrap } from '../listen-trap.ts';
 import { createProcessView } from './process-view.ts';
-import { catchStrays, Exited, follow, type StrayKind, type Suspect, stopFollowing } from './strays.ts';
+import { catchStrays, follow, type StrayKind, type Suspect, stopFollowing } from './strays.ts';
 import { inWorkingDirectory } from './working-directory.ts';
 
 /** How often an app that was told to stop is checked for having closed everything. */

@@ -3,8 +3,8 @@ import { readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { resolve } from 'node:path';
 import { parseEnv } from 'node:util';
-import { nativeAddonRefused } from '../../application/bundles/module-graph.ts';
-import { HotberthError } from '../../core/errors.ts';
+import { nativeAddonRefused } from '../../application/index.ts';
+import { HotberthError } from '../../core/index.ts';
 import { outputStream } from './standard-output.ts';
 
 /** What would change the process under the host and every other app. */

@@ -1,5 +1,5 @@
 import { Writable } from 'node:stream';
-import type { Callable, Members } from '../../application/bundles/builtins.ts';
+import type { Callable, Members } from '../../application/index.ts';
 
 export function outputStream(fd: number, write: (chunk: Uint8Array) => void): Writable {
   const stream = new Writable({

@@ -1,17 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect, types } from 'node:util';
-import { onFault, reportFault } from '../../core/report.ts';
+import { onFault, reportFault } from '../../core/index.ts';
+import { Exited } from '../exited.ts';
 
 export type StrayKind = 'uncaughtException' | 'unhandledRejection';
 
 export interface Suspect {
   raised(error: unknown): boolean;
   uncaught(error: unknown, kind: StrayKind): void;
-}
-
-/** Thrown by an inline app's `process.exit()`, so that the code after the call does not run. */
-export class Exited extends Error {
-  override readonly name = 'Exited';
 }
 
 const FRAME_IN_A_FILE = /^\s+at (?:.*\()?(?:async )?(?:file:\/\/)?\//m;

@@ -1,6 +1,6 @@
 import { isAbsolute, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { type Callable, type Members, overlay } from '../../application/bundles/builtins.ts';
+import { type Callable, type Members, overlay } from '../../application/index.ts';
 import { refuse } from './process-view.ts';
 import { divertedOutput } from './standard-output.ts';
 

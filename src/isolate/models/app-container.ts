@@ -1,6 +1,5 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import type { RequestHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
+import type { Request, RequestHandler } from '../../core/index.ts';
 import type { AppWorld } from '../app-world.ts';
 
 /** Runs an app of one model: it translates between the kernel's requests and what that kind of app expects. */

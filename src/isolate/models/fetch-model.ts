@@ -1,6 +1,6 @@
-import { HotberthError } from '../../core/errors.ts';
-import type { FetchApp } from '../../http/fetch/fetch-handler.ts';
-import { unwrapsRequests } from '../../http/fetch/unwrapping.ts';
+import { HotberthError } from '../../core/index.ts';
+import type { FetchApp } from '../../http/fetch/index.ts';
+import { unwrapsRequests } from '../../http/index.ts';
 import type { AppModel } from './app-container.ts';
 import { type AppHooks, runHook } from './hooks.ts';
 
@@ -16,8 +16,7 @@ export const fetchModel: AppModel = {
     }
     listens.claim();
     // Only now: these load Node's fetch implementation, which other models can do without.
-    const { FetchHandler } = await import('../../http/fetch/fetch-handler.ts');
-    const { LazyResponse, NativeResponse } = await import('../../http/fetch/lazy-response.ts');
+    const { FetchHandler, LazyResponse, NativeResponse } = await import('../../http/fetch/index.ts');
     if (global.Response === NativeResponse) global.Response = LazyResponse as unknown as typeof Response;
     await runHook(app, 'start', env);
     const handler = new FetchHandler(app, { env, lazy: unwrapsRequests(global) });

@@ -1,7 +1,11 @@
-import type { ContentChannel } from '../../core/content/channel.ts';
-import { HotberthError } from '../../core/errors.ts';
-import { AbstractRequestHandler, type RequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
+import {
+  AbstractRequestHandler,
+  type ContentChannel,
+  HotberthError,
+  type Request,
+  type RequestHandler,
+  type ResponseHandler,
+} from '../../core/index.ts';
 import type { AppModel } from './app-container.ts';
 import { runHook } from './hooks.ts';
 

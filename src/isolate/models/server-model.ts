@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { HotberthError } from '../../core/errors.ts';
-import { NodeServerHandler } from '../../http/node/node-server-handler.ts';
+import { HotberthError } from '../../core/index.ts';
+import { NodeServerHandler } from '../../http/index.ts';
 import type { AppModel } from './app-container.ts';
 
 /** An app that calls `listen()` on a `node:http` server. */

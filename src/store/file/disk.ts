@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, open, rename, rm } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { dirname, join } from 'node:path';
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+import { codeOf, HotberthError, toError } from '../../core/index.ts';
 
 /** Turns a system error into one of ours. `place` is the file or folder that was being worked on. */
 export function diskError(thrown: unknown, place: string): HotberthError {

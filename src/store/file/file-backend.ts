@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { readdir, readFile, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf } from '../../core/errors.ts';
-import { reportFault } from '../../core/report.ts';
+import { codeOf, reportFault } from '../../core/index.ts';
 import type { NodeKind, StoreBackend } from '../backend.ts';
 import { isNodeName, type NodePath } from '../uri.ts';
 import { createFolder, diskError, replaceFile, syncFolder } from './disk.ts';

@@ -1,6 +1,6 @@
 import { readdir, readFile, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { codeOf, HotberthError } from '../../core/errors.ts';
+import { codeOf, HotberthError } from '../../core/index.ts';
 import { Store } from '../store.ts';
 import { createFolder, diskError, replaceFile } from './disk.ts';
 import { FileBackend } from './file-backend.ts';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { mkdtemp, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { connect, createServer, type Server } from 'node:net';
 import { join } from 'node:path';
-import { codeOf, HotberthError } from '../../core/errors.ts';
+import { codeOf, HotberthError } from '../../core/index.ts';
 
 /** Node cuts a longer socket path short without a word. */
 const MAX_SOCKET_PATH = process.platform === 'linux' ? 108 : 104;

@@ -2,7 +2,7 @@ import { unescape as percentDecoded } from 'node:querystring';
 import type { KV } from '@nats-io/kv';
 import type { ObjectStore } from '@nats-io/obj';
 import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { isMade, makeBucket } from './buckets.ts';
 import { chunksOf } from './download.ts';
 import { explain, isConflict } from './errors.ts';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { MsgRequest, StreamAPI } from '@nats-io/jetstream';
 import type { ObjectInfo } from '@nats-io/obj';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import { explain } from './errors.ts';
 
 /**

@@ -1,4 +1,4 @@
-import { codeOf, HotberthError, toError } from '../../core/errors.ts';
+import { codeOf, HotberthError, toError } from '../../core/index.ts';
 
 /** JetStream's codes are numbers, which `codeOf` leaves out. */
 function hasApiCode(error: unknown, ...codes: unknown[]): boolean {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 import type { NodeKind, StoreBackend } from '../backend.ts';
 import { Store } from '../store.ts';
 import { formatUri, type NodePath } from '../uri.ts';

@@ -1,4 +1,4 @@
-import type { ErrorCode } from '../../core/errors.ts';
+import type { ErrorCode } from '../../core/index.ts';
 
 export const REQUEST_CONTENT = 'conformance request';
 export const RESPONSE_CONTENT = 'conformance response';

@@ -1,9 +1,14 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import { type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { codeOf } from '../../core/errors.ts';
-import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import type { Request } from '../../core/request.ts';
-import { Response } from '../../core/response.ts';
+import {
+  AbstractRequestHandler,
+  type CompletionHandler,
+  type ContentChannel,
+  codeOf,
+  NullContent,
+  type Request,
+  Response,
+  type ResponseHandler,
+} from '../../core/index.ts';
 import { ConformanceError, REQUEST_CONTENT, RESPONSE_CONTENT, type Script, type Step } from './scenarios.ts';
 
 /** Plays one script, and notes each rule that the server breaks meanwhile. */

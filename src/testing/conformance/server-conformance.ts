@@ -1,9 +1,13 @@
-import type { Binder } from '../../application/injector.ts';
-import { BindingSetSelector, type CurrentContainer } from '../../core/container/container.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import type { ServerProvider } from '../../core/provider.ts';
-import { onFault } from '../../core/report.ts';
-import { systemTimer } from '../../core/timer.ts';
+import type { Binder } from '../../application/index.ts';
+import {
+  BindingSetSelector,
+  type CurrentContainer,
+  HotberthError,
+  onFault,
+  type ServerProvider,
+  systemTimer,
+  toError,
+} from '../../core/index.ts';
 import { TestDriver } from '../test-driver.ts';
 import { ConformanceError, type Outcome, REQUEST_CONTENT, type Scenario, scenarios } from './scenarios.ts';
 import { ScriptedHandler } from './scripted-handler.ts';

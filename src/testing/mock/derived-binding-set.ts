@@ -1,8 +1,11 @@
-import type { ContainerBuilder } from '../../application/container-builder.ts';
-import type { Binder, Module } from '../../application/injector.ts';
-import { BindingSetSelector, DEFAULT_BINDING_SET, type RequestOrigin } from '../../core/container/container.ts';
-import type { Request } from '../../core/request.ts';
-import type { Uri } from '../../core/uri.ts';
+import type { Binder, ContainerBuilder, Module } from '../../application/index.ts';
+import {
+  BindingSetSelector,
+  DEFAULT_BINDING_SET,
+  type Request,
+  type RequestOrigin,
+  type Uri,
+} from '../../core/index.ts';
 
 /** A binding set with the production handlers on its server side and something else on its client side. */
 export abstract class DerivedBindingSet {

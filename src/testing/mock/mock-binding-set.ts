@@ -1,15 +1,20 @@
-import type { ContainerBuilder } from '../../application/container-builder.ts';
-import { BindingRepository } from '../../core/binding/binding-repository.ts';
-import type { ContentChannel } from '../../core/content/channel.ts';
-import type { Chunk } from '../../core/content/chunk.ts';
-import { ReadableContentChannel } from '../../core/content/readable-content-channel.ts';
-import { ResponseDispatch } from '../../core/dispatch/response-dispatch.ts';
-import { HotberthError, toError } from '../../core/errors.ts';
-import { AbstractRequestHandler, type ResponseHandler } from '../../core/handler.ts';
-import { HeaderFields, type HeaderFieldsInit } from '../../core/header-fields.ts';
-import { reportFault } from '../../core/report.ts';
-import type { Request } from '../../core/request.ts';
-import { Response } from '../../core/response.ts';
+import type { ContainerBuilder } from '../../application/index.ts';
+import {
+  AbstractRequestHandler,
+  BindingRepository,
+  type Chunk,
+  type ContentChannel,
+  HeaderFields,
+  type HeaderFieldsInit,
+  HotberthError,
+  ReadableContentChannel,
+  type Request,
+  Response,
+  ResponseDispatch,
+  type ResponseHandler,
+  reportFault,
+  toError,
+} from '../../core/index.ts';
 import { DerivedBindingSet, methodOf } from './derived-binding-set.ts';
 import { type RecordedExchange, readRecording } from './recording.ts';
 

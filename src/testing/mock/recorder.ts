@@ -1,11 +1,16 @@
-import type { ContainerBuilder } from '../../application/container-builder.ts';
-import { type CompletionHandler, type ContentChannel, NullContent } from '../../core/content/channel.ts';
-import { MAX_BUFFERED_BYTES } from '../../core/content/write-queue.ts';
-import type { RequestHandler, ResponseHandler } from '../../core/handler.ts';
-import { reportFault } from '../../core/report.ts';
-import type { Request } from '../../core/request.ts';
-import type { ResourceReference } from '../../core/resource/resource.ts';
-import type { Response } from '../../core/response.ts';
+import type { ContainerBuilder } from '../../application/index.ts';
+import {
+  type CompletionHandler,
+  type ContentChannel,
+  MAX_BUFFERED_BYTES,
+  NullContent,
+  type Request,
+  type RequestHandler,
+  type ResourceReference,
+  type Response,
+  type ResponseHandler,
+  reportFault,
+} from '../../core/index.ts';
 import { DerivedBindingSet, methodOf } from './derived-binding-set.ts';
 import { RECORDING_VERSION, type RecordedExchange, type Recording } from './recording.ts';
 

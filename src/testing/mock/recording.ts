@@ -1,4 +1,4 @@
-import { HotberthError } from '../../core/errors.ts';
+import { HotberthError } from '../../core/index.ts';
 
 export const RECORDING_VERSION = 1;
 

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { HotberthError } from '../../../core/errors.ts';
+import { HotberthError } from '../../../core/index.ts';
 import type { ParsedHead } from '../../internals/llhttp.ts';
 import { RequestHeadText } from '../../relay/head-text.ts';
 import { MalformedMessage, type MessageListener, MessageReader } from '../../relay/message-reader.ts';

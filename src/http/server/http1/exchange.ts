@@ -1,5 +1,4 @@
-import type { ContentChannel } from '../../../core/content/channel.ts';
-import type { Response } from '../../../core/response.ts';
+import type { ContentChannel, Response } from '../../../core/index.ts';
 import { namesToken } from '../../head.ts';
 import type { RequestHeadText } from '../../relay/head-text.ts';
 import { CHUNKED } from '../../relay/message-reader.ts';

@@ -1,4 +1,4 @@
-import { HotberthError } from '../../../core/errors.ts';
+import { HotberthError } from '../../../core/index.ts';
 import { http } from '../../builtin.ts';
 import { isNamed, namesToken } from '../../head.ts';
 import { type HttpResponseView, mayHaveContent } from '../../http-response.ts';

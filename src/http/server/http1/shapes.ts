@@ -1,7 +1,5 @@
 import { Socket } from 'node:net';
-import { FixedContainer } from '../../../core/container/fixed-container.ts';
-import { settleShapes } from '../../../core/shapes.ts';
-import { systemTimer } from '../../../core/timer.ts';
+import { FixedContainer, settleShapes, systemTimer } from '../../../core/index.ts';
 import { HttpRequest } from '../../http-request.ts';
 import { RequestHeadText } from '../../relay/head-text.ts';
 import type { ServerContext } from '../server-context.ts';

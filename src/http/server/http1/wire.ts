@@ -1,5 +1,4 @@
-import { HotberthError } from '../../../core/errors.ts';
-import type { HeaderFields } from '../../../core/header-fields.ts';
+import { type HeaderFields, HotberthError } from '../../../core/index.ts';
 import { namesToken } from '../../head.ts';
 import { type HttpResponseView, mayHaveContent } from '../../http-response.ts';
 import { RelayedResponse } from '../../relay/relayed-response.ts';

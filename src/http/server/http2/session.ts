@@ -1,7 +1,6 @@
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
-import { HotberthError } from '../../../core/errors.ts';
-import { HeaderFields } from '../../../core/header-fields.ts';
+import { HeaderFields, HotberthError } from '../../../core/index.ts';
 import { Connection } from '../connection.ts';
 import { sendStalled } from '../limits.ts';
 import type { RequestPump } from '../request-pump.ts';

@@ -1,6 +1,5 @@
 import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
-import { HotberthError } from '../../../core/errors.ts';
-import type { HeaderFields } from '../../../core/header-fields.ts';
+import { type HeaderFields, HotberthError } from '../../../core/index.ts';
 import type { HttpResponseView } from '../../http-response.ts';
 import type { ResponseWire } from '../response-writer.ts';
 

@@ -1,0 +1,20 @@
+// What the other folders may use.
+
+export type { AdminPortOptions } from './admin/admin-port.ts';
+export {
+  ADMIN_HEADER,
+  type ChangeEvent,
+  DEFAULT_LOG_LINES,
+  type ErrorBody,
+  errorBody,
+  isLoopback,
+  MAX_LOG_LINES,
+  type StopResult,
+  UPLOAD_IDLE_TIMEOUT,
+} from './admin/protocol.ts';
+export { MAKE_A_TOKEN, readToken, TOKEN_VARIABLE } from './admin/token.ts';
+export { adminSocketPath, resolveHome } from './home.ts';
+export { HostOptions } from './host.ts';
+export type { Address, ListenerOptions } from './listeners/listeners.ts';
+export type { RateLimit } from './routing/rate-limiter.ts';
+export { startHost } from './start-host.ts';

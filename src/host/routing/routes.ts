@@ -1,0 +1,135 @@
+import {
+  type ContentChannel,
+  type CurrentContainer,
+  codeOf,
+  HotberthError,
+  type Request,
+  type RequestHandler,
+  type ResourceReference,
+  type ResponseHandler,
+  respondEmpty,
+  toError,
+} from '../../core/index.ts';
+import type { Arrangement } from '../../executive/index.ts';
+import { errorResponse, HttpRequest, httpViewOf } from '../../http/index.ts';
+import { continueTrace } from '../observability/trace-context.ts';
+import { Release } from '../releases/release.ts';
+
+/** A chain of calls between apps that gets this deep is taken for a loop. */
+const MAX_CALL_DEPTH = 16;
+
+/** A way to a release. Whoever holds the route holds the release. */
+abstract class Route implements RequestHandler {
+  readonly target: Release;
+
+  constructor(target: Release) {
+    this.target = target;
+  }
+
+  abstract handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null;
+
+  handleTimeout(request: Request, responseHandler: ResponseHandler): void {
+    this.target.handleTimeout(request, responseHandler);
+  }
+
+  refer(context?: unknown): ResourceReference {
+    return this.target.refer(context);
+  }
+
+  release(): void {}
+}
+
+/** The way in while there are candidates: it gives a client the cookie that keeps it on its side. */
+export class StickyRoute extends Route {
+  readonly #arrangement: Arrangement<Release>;
+
+  constructor(target: Release, arrangement: Arrangement<Release>) {
+    super(target);
+    this.#arrangement = arrangement;
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    const { connection } = httpViewOf(request);
+    const origin = { ...connection, headers: request.headers };
+    const cookie = this.#arrangement.cookieFor(request.uri, origin);
+    const isPreview = this.#arrangement.isPreview(request.uri, origin);
+    if (cookie === null && !isPreview) return this.target.handleRequest(request, responseHandler);
+    const handleResponse: ResponseHandler['handleResponse'] = (response) => {
+      if (cookie !== null) response.headers.add('Set-Cookie', cookie);
+      // A cache in front would show the preview to everyone.
+      if (isPreview) response.headers.put('Cache-Control', 'no-store');
+      return responseHandler.handleResponse(response);
+    };
+    return this.target.handleRequest(request, { handleResponse });
+  }
+}
+
+/** The way in for calls from other apps, at `http://NAME.internal/`. */
+export class InternalRoute extends Route {
+  readonly #current: CurrentContainer;
+
+  constructor(target: Release, current: CurrentContainer) {
+    super(target);
+    this.#current = current;
+  }
+
+  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    const refusal = this.#refusalOf(request);
+    if (refusal !== null) {
+      respondEmpty(responseHandler, errorResponse(refusal));
+      return null;
+    }
+    // A call without a parent has just picked its generation, so there is no newer one to send it to.
+    if (this.target.phase.name !== 'stopping' || request.parent === null)
+      return this.target.handleRequest(request, responseHandler);
+    try {
+      return this.#sendToActive(request, responseHandler);
+    } catch (error) {
+      // The host is stopping, or the app has been removed. A throw would be a 500, as if the app were at fault.
+      if (codeOf(error) !== 'CONTAINER_NOT_READY' && codeOf(error) !== 'BINDING_NOT_FOUND') throw error;
+      respondEmpty(responseHandler, errorResponse(toError(error)));
+      return null;
+    }
+  }
+
+  /** For a caller that has outlived its generation's drain deadline. */
+  #sendToActive(request: Request, responseHandler: ResponseHandler): ContentChannel {
+    const { method, target } = httpViewOf(request);
+    continueTrace(request);
+    using anew = new HttpRequest(this.#current, request.uri, {
+      method,
+      target,
+      headers: request.headers,
+      isServerRequest: false,
+    });
+    request.onCancel((reason) => anew.cancel(reason));
+    return anew.connect(responseHandler);
+  }
+
+  #refusalOf(request: Request): Error | null {
+    const { name } = this.target.settings;
+    const chain: Release[] = [];
+    for (let above = request.parent; above !== null; above = above.parent) {
+      const handler = above.bindingMatch?.target;
+      // A request that was only rewritten shares the match of its parent.
+      if (above.bindingMatch === above.parent?.bindingMatch) continue;
+      if (handler instanceof Route || handler instanceof Release)
+        chain.push(handler instanceof Route ? handler.target : handler);
+    }
+    const caller = chain[0]?.settings;
+    if (caller !== undefined && !caller.uses.includes(name)) {
+      return new HotberthError('NOT_GRANTED', `${caller.name} may not call ${name}. List that app under "uses".`);
+    }
+    if (chain.length <= MAX_CALL_DEPTH) return null;
+    return new HotberthError(
+      'CALL_LOOP',
+      `Calls between apps went ${MAX_CALL_DEPTH} deep, to ${name}. Break the loop.`,
+    );
+  }
+}
+
+/** The release that a request was routed to, if any. */
+export function releaseOf(request: Request): Release | null {
+  const handler = request.bindingMatch?.target;
+  return handler instanceof Route ? handler.target : handler instanceof Release ? handler : null;
+}

@@ -1,0 +1,7 @@
+// An entry of its own, so that an isolate does not load the server.
+
+export { Certificates, type KeyPair } from './certificates.ts';
+export { HttpServer, type HttpServerOptions } from './http-server.ts';
+export type { HttpLimits } from './limits.ts';
+export type { Served } from './served.ts';
+export type { Cut } from './server-context.ts';

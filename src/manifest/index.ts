@@ -1,0 +1,16 @@
+// What the other folders may use.
+
+export { APP_NAME, checkAppName, deriveAppName } from './app-name.ts';
+export { parseBinding } from './binding.ts';
+export { type BundleManifest, readBundleManifest } from './bundle-manifest.ts';
+export { checkEnv, checkEnvName } from './env.ts';
+export { MAX_ENV_FILE_BYTES, parseEnvFile } from './env-file.ts';
+export { isFile, readText } from './files.ts';
+export { inContext } from './in-context.ts';
+export { isRecord, parseJson } from './json.ts';
+export { APP_MODELS, ISOLATIONS, MAX_INSTANCES, type Manifest, OVERRIDABLE } from './manifest.ts';
+export { isNextStandalone } from './next-standalone.ts';
+export { BYTES, parseDuration } from './quantity.ts';
+export { readManifest, readPackage, versionOf } from './read-manifest.ts';
+export { expected, flag, integer, listOf, objectOf, oneOf, type Shape, text, textOf } from './shape.ts';
+export { decodeText } from './text.ts';

@@ -1,0 +1,86 @@
+import { readFile, stat } from 'node:fs/promises';
+import { basename, join, posix, resolve } from 'node:path';
+import { codeOf, HotberthError, toError } from '../core/index.ts';
+import { checkAppName, deriveAppName } from './app-name.ts';
+import { findLaunch } from './entry.ts';
+import { checkEnv } from './env.ts';
+import { inContext } from './in-context.ts';
+import { isRecord, parseJson } from './json.ts';
+import type { Manifest } from './manifest.ts';
+import { readSettings, type Settings } from './settings.ts';
+import { expected } from './shape.ts';
+import { decodeText } from './text.ts';
+
+const MAX_PACKAGE_BYTES = 1024 * 1024;
+const MAX_VERSION_LENGTH = 256;
+
+/** Reads the package.json in `source`. It runs nothing and writes nothing. */
+export async function readManifest(source: string, options: { name?: string | undefined } = {}): Promise<Manifest> {
+  const folder = resolve(source);
+  const path = join(folder, 'package.json');
+  const check = <T>(read: () => T): T => inContext('BAD_MANIFEST', path, read);
+  const { pack, settings } = await readPackage(folder);
+  if (settings.privilegedActivator !== false) {
+    throw new HotberthError(
+      'PRIVILEGES_UNAVAILABLE',
+      `${path} has a "privilegedActivator", which a deployed app cannot have. Remove it, or use "hotberth run".`,
+    );
+  }
+  const name = options.name === undefined ? nameOf(pack, folder) : checkAppName(options.name);
+  const launch = await findLaunch(folder, pack, settings.entry);
+  return check(() => {
+    const frozen = settings.persist.find((kept) => `${launch.entry}/`.startsWith(posix.join(kept, '/')));
+    if (frozen) throw expected(`"persist" to leave out ${frozen}, or no deploy could change ${launch.entry}`);
+    return {
+      name,
+      version: versionOf(pack),
+      ...settings,
+      ...launch,
+      ...(isRecord(pack.dependencies) && 'next' in pack.dependencies && { listensEarly: true }),
+      env: checkEnv({ ...launch.env, ...settings.env }),
+    };
+  });
+}
+
+export async function readPackage(folder: string): Promise<{ pack: Record<string, unknown>; settings: Settings }> {
+  const path = join(folder, 'package.json');
+  const bytes = await readPackageFile(folder, path);
+  const pack = inContext('BAD_MANIFEST', path, () => parsePackage(bytes));
+  const settings = inContext('BAD_MANIFEST', `${path}, under "hotberth"`, () => readSettings(pack.hotberth ?? {}));
+  return { pack, settings };
+}
+
+async function readPackageFile(folder: string, path: string): Promise<Uint8Array> {
+  try {
+    const file = await stat(path);
+    if (file.isFile() && file.size <= MAX_PACKAGE_BYTES) return await readFile(path);
+  } catch (error) {
+    throw new HotberthError('BAD_SOURCE', await whyUnreadable(folder, error), { cause: error });
+  }
+  throw new HotberthError('BAD_MANIFEST', `${path} must be a file of at most ${MAX_PACKAGE_BYTES / 1024} KiB.`);
+}
+
+async function whyUnreadable(folder: string, error: unknown): Promise<string> {
+  const remedy = "Give the folder that holds the app's package.json.";
+  if (codeOf(error) === 'ENOTDIR') return `${folder} is not a folder. ${remedy}`;
+  if (codeOf(error) !== 'ENOENT') return `Cannot read the app (${toError(error).message}). Check its permissions.`;
+  if (!(await stat(folder).catch(() => null))) return `${folder} does not exist. ${remedy}`;
+  return `${folder} has no package.json. Give the app's own folder, or run "npm init -y" in this one.`;
+}
+
+function parsePackage(bytes: Uint8Array): Record<string, unknown> {
+  const pack = parseJson(decodeText(bytes));
+  if (!isRecord(pack)) throw expected('an object in curly brackets');
+  return pack;
+}
+
+function nameOf(pack: Record<string, unknown>, folder: string): string {
+  const name = (typeof pack.name === 'string' && deriveAppName(pack.name)) || deriveAppName(basename(folder));
+  if (name) return name;
+  throw new HotberthError('BAD_MANIFEST', `Cannot make an app name from ${folder}. Give one with --name.`);
+}
+
+export function versionOf({ version }: Record<string, unknown>): string | null {
+  if (typeof version !== 'string' && typeof version !== 'number') return null;
+  return String(version).trim().slice(0, MAX_VERSION_LENGTH) || null;
+}

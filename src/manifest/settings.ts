@@ -1,0 +1,155 @@
+import { posix } from 'node:path';
+import { MAX_PORT } from '../core/index.ts';
+import { APP_NAME, checkAppName } from './app-name.ts';
+import { parseBinding } from './binding.ts';
+import { checkEnv, ENV_NAME } from './env.ts';
+import { isRecord } from './json.ts';
+import { APP_MODELS, ISOLATIONS, MAX_INSTANCES, type Manifest } from './manifest.ts';
+import { DURATION, MAX_DURATION, MIN_SIZE, parseDuration, parseSize, SIZE } from './quantity.ts';
+import { expected, flag, integer, listOf, objectOf, oneOf, type Shape, text, textOf } from './shape.ts';
+
+/** What the `"hotberth"` key of package.json comes to. */
+export type Settings = Omit<Manifest, 'name' | 'version' | 'entry' | 'typescript' | 'nodeOptions' | 'args'> & {
+  entry: string | null;
+};
+
+/** The same as it may be written, with null for a key that is left out. */
+type Written = Omit<Settings, 'port' | 'ready' | 'skipsProbes' | 'listensEarly'> & {
+  port: number | null;
+  ready: string | false | null;
+};
+
+const innerPath = textOf((written) => {
+  const path = posix.normalize(written.replaceAll('\\', '/')).replace(/(?<=.)\/$/, '');
+  if (/^(\/|\.\.?(\/|$)|[a-z]:\/)/i.test(path)) throw expected(`a path inside the app's folder, not "${written}"`);
+  return path;
+});
+
+/** A final slash is kept where it matters: it says that `v1.0/`, which may not exist yet, is a folder. */
+const persistPath = textOf((written) => {
+  const path = innerPath.read(written);
+  return /[\\/]$/.test(written) && posix.extname(path) !== '' ? `${path}/` : path;
+});
+
+const activatorFile: Shape<string | boolean> = {
+  schema: { anyOf: [flag.schema, innerPath.schema] },
+  read(value: unknown): string | boolean {
+    if (typeof value === 'boolean') return value;
+    if (typeof value !== 'string' || /^(true|false)$/.test(value)) throw expected('a file, or true without quotes');
+    return innerPath.read(value);
+  },
+};
+
+const requestPath = textOf((path) => {
+  if (!/^\/[!-~]*$/.test(path)) throw expected('a path such as "/health", with spaces and accents percent-encoded');
+  return path;
+}, /^\/[!-~]*$/);
+
+const readyPath: Shape<string | false> = {
+  schema: { anyOf: [requestPath.schema, { const: false }] },
+  read(value: unknown): string | false {
+    if (value === false) return value;
+    if (typeof value !== 'string' || value === 'false')
+      throw expected('a path such as "/health", or false without quotes');
+    return requestPath.read(value);
+  },
+};
+
+const binding = textOf(parseBinding);
+const bindings: Shape<string[]> = {
+  schema: { anyOf: [binding.schema, listOf(binding).schema] },
+  read: (value: unknown): string[] => listOf(binding).read(Array.isArray(value) ? value : [value]),
+};
+
+const variables: Shape<Record<string, string>> = {
+  schema: {
+    type: 'object',
+    propertyNames: { pattern: ENV_NAME.source },
+    additionalProperties: { type: ['string', 'number', 'boolean'] },
+  },
+  read(value: unknown): Record<string, string> {
+    if (!isRecord(value)) return checkEnv(value);
+    // A number too long for a double has lost digits by now, so it must be quoted.
+    const spell = (item: unknown): unknown =>
+      typeof item === 'boolean' || (typeof item === 'number' && Math.abs(item) < 2 ** 53) ? String(item) : item;
+    return checkEnv(Object.fromEntries(Object.entries(value).map(([name, item]) => [name, spell(item)])));
+  },
+};
+
+function duration(minimum: 0 | 1): Shape<number> {
+  return {
+    schema: { type: ['string', 'number'], pattern: DURATION.source, minimum, maximum: MAX_DURATION },
+    read(value: unknown): number {
+      const milliseconds = parseDuration(value);
+      if (milliseconds < minimum) throw expected('a duration above zero. Leave the key out for the default');
+      return milliseconds;
+    },
+  };
+}
+
+const size: Shape<number> = {
+  schema: { type: ['string', 'number'], pattern: SIZE.source, minimum: MIN_SIZE },
+  read: parseSize,
+};
+
+interface Setting<T> extends Shape<T> {
+  readonly fallback: T;
+}
+
+function setting<T, F>(shape: Shape<T>, fallback: F, description: string): Setting<T | F> {
+  const schema = { description, ...shape.schema, ...(fallback === null ? {} : { default: fallback }) };
+  return { schema, read: shape.read, fallback };
+}
+
+const SETTINGS: { [K in keyof Written]: Setting<Written[K]> } = {
+  entry: setting(innerPath, null, 'The file to run. By default it is found from the start script, main or exports.'),
+  model: setting(oneOf(APP_MODELS), null, 'How the app takes requests. By default it is recognised at start.'),
+  bind: setting(bindings, null, 'The paths or URI patterns that the app serves. By default "/*"; [] for none.'),
+  stripPrefix: setting(flag, false, "Hide the binding's fixed prefix from the app."),
+  isolation: setting(oneOf(ISOLATIONS), 'process' as const, "Run in a process of its own, or in the host's thread."),
+  instances: setting(integer(1, MAX_INSTANCES), 1, 'How many processes run the app.'),
+  env: setting(variables, {}, 'Environment variables. Flags of a deploy override them.'),
+  uses: setting(listOf(textOf(checkAppName, APP_NAME)), [], 'Apps that this one calls as http://NAME.internal/.'),
+  persist: setting(listOf(persistPath), [], "Paths in the app's folder whose content outlives releases."),
+  port: setting(
+    integer(1, MAX_PORT),
+    null,
+    "The port of the app's public server, if that is not PORT. It is not opened.",
+  ),
+  ready: setting(readyPath, null, 'A path that must answer 2xx before a release takes traffic, or false for no probe.'),
+  startTimeout: setting(duration(1), 30_000, 'How long a release may take to become ready.'),
+  drainTimeout: setting(duration(0), 30_000, 'How long a replaced release may take to finish its requests.'),
+  timeout: setting(duration(1), null, 'How long a request may wait for its response.'),
+  maxMemory: setting(size, null, 'The memory, such as "512MB", past which a process is replaced.'),
+  preinstall: setting(listOf(text), [], 'Bundles to install together with this one.'),
+  application: setting(text, null, 'The class that "hotberth run" boots: an export of the entry, or FILE#EXPORT.'),
+  privilegedActivator: setting(activatorFile, false, 'The file that runs as root at boot, or true for activator.*.'),
+};
+
+const written = objectOf<Written>(SETTINGS);
+
+/** The JSON Schema of a package.json, as far as Hotberth's own key goes. */
+export const MANIFEST_SCHEMA: Record<string, unknown> = {
+  $schema: 'http://json-schema.org/draft-07/schema#',
+  title: 'package.json of a Hotberth app',
+  type: 'object',
+  properties: { hotberth: { description: 'How Hotberth runs this app.', ...written.schema } },
+};
+
+export function readSettings(value: unknown): Settings {
+  const fallbacks = Object.entries(SETTINGS).map(([key, { fallback }]) => [key, structuredClone(fallback)]);
+  const { port, ready, ...settings }: Written = { ...Object.fromEntries(fallbacks), ...written.read(value) };
+  if (settings.model === 'main' && settings.bind?.length)
+    throw expected('no "bind", since a "main" app takes no requests');
+  // What lies in a persistent folder persists with it.
+  const { persist } = settings;
+  return {
+    ...settings,
+    ...(port !== null && { port }),
+    ready: ready || null,
+    ...(ready === false && { skipsProbes: true }),
+    persist: persist.filter(
+      (path) => !persist.some((outer) => path !== outer && path.startsWith(posix.join(outer, '/'))),
+    ),
+  };
+}
