@@ -1,6 +1,7 @@
-import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync } from 'node:fs';
-import { type Content, decodeIndex, filesOf } from './bundle-index.ts';
+import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync, type Stats } from 'node:fs';
+import { type Content, filesOf } from './bundle-index.ts';
 import { cloneFile, flush, hashFile, lstatOrNull, remove } from './files.ts';
+import { decodeRecent } from './recent-indexes.ts';
 import { holds, isSealed, seal } from './seal.ts';
 
 export const BLOB_NAME: RegExp = /^[0-9a-f]{64}x?$/;
@@ -21,12 +22,19 @@ function modeOf({ executable }: Content): number {
   return executable ? 0o555 : 0o444;
 }
 
+/** Whether a file with these stats is as `protect` left it. */
+export function isProtected(stats: Stats, content: Content): boolean {
+  const { size, mode } = stats;
+  return stats.isFile() && size === content.size && (mode & 0o777) === modeOf(content) && isSealed(stats, content.hash);
+}
+
 /** The path of the blob with this content; null if it is missing or was changed. */
 export function findBlob(blobs: string, content: Content): string | null {
   const blob = `${blobs}/${blobName(content)}`;
   const stats = lstatOrNull(blob);
+  if (stats !== null && isProtected(stats, content)) return blob;
   if (stats === null || !holds(blob, stats, content)) return null;
-  if (!isSealed(stats, content.hash) || (stats.mode & 0o777) !== modeOf(content)) protect(blob, content);
+  protect(blob, content);
   return blob;
 }
 
@@ -78,7 +86,7 @@ export function markOf(hash: string): number {
 }
 
 export function markBlobs(index: Uint8Array): BlobMarks {
-  return Float64Array.from(filesOf(decodeIndex(index)), (file) => markOf(file.hash));
+  return Float64Array.from(filesOf(decodeRecent(index)), (file) => markOf(file.hash));
 }
 
 /** Deletes every blob that is not marked, and the drafts of other runs than this one. */

@@ -71,6 +71,11 @@ export function ensureLink(link: string, target: string): void {
   fs.symlinkSync(target, link);
 }
 
+/** Whether a name may not be valid UTF-8. Such a name is read with replacement characters, and then names no file. */
+export function isMisread(name: string): boolean {
+  return name.includes('\ufffd');
+}
+
 /** Never follows a link, and is not stopped by a folder that an app made read-only. */
 export function remove(path: string): void {
   const found = lstatOrNull(path);
@@ -80,7 +85,13 @@ export function remove(path: string): void {
 
 function removeFolder(folder: string): void {
   fs.chmodSync(folder, 0o700);
-  for (const child of fs.readdirSync(folder, { withFileTypes: true })) {
+  const children = fs.readdirSync(folder, { withFileTypes: true });
+  if (children.some(({ name }) => isMisread(name))) {
+    // Node's own removal reads names as bytes.
+    fs.rmSync(folder, { recursive: true });
+    return;
+  }
+  for (const child of children) {
     if (child.isDirectory()) removeFolder(`${folder}/${child.name}`);
     else fs.unlinkSync(`${folder}/${child.name}`);
   }

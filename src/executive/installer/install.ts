@@ -2,11 +2,13 @@ import { chmodSync, linkSync, mkdirSync, renameSync, type Stats, symlinkSync } f
 import { dirname, join, relative } from 'node:path';
 import { HotberthError } from '../../core/index.ts';
 import { findBlob } from './blobs.ts';
-import { type BundleIndex, decodeIndex, type Entry, type FileEntry } from './bundle-index.ts';
+import type { BundleIndex, Entry, FileEntry } from './bundle-index.ts';
 import { cloneFile, ensureFolder, ensureLink, hashFile, lstatOrNull, remove, withScratch } from './files.ts';
 import { isInNodeModules, isWithin, type Layout, ownPackage } from './layout.ts';
 import { parsePersist, seed } from './persist.ts';
+import { decodeRecent } from './recent-indexes.ts';
 import { holds, isSealed, seal } from './seal.ts';
+import { Spare } from './spares.ts';
 
 export interface InstallOptions {
   /** Paths in the app's folder that lead into `dataDirectory`. One that ends in `/` is a folder. */
@@ -25,7 +27,7 @@ export interface InstallJob extends InstallOptions {
 /** Builds a working tree, or repairs the one that is there, and returns the app's folder in it. */
 export function installTree(job: InstallJob): string {
   const { layout, tree, dataDirectory } = job;
-  const index = decodeIndex(job.index);
+  const index = decodeRecent(job.index);
   const persist = parsePersist(job.persist);
   const builder = new TreeBuilder(layout.blobs, index);
 
@@ -35,7 +37,7 @@ export function installTree(job: InstallJob): string {
       return;
     }
     // A tree appears whole or not at all, so a file that differs later was written by the app.
-    builder.build(scratch);
+    builder.build(scratch, Spare.open(layout, tree, index));
     for (const { path } of persist) remove(join(scratch, index.app, path));
     renameSync(scratch, tree);
   });
@@ -58,9 +60,12 @@ class TreeBuilder {
     this.#index = index;
   }
 
-  build(tree: string): void {
+  build(tree: string, spare: Spare | null): void {
     mkdirSync(tree);
-    for (const entry of this.#index.entries) this.#create(entry, `${tree}/${entry.path}`);
+    for (const entry of this.#index.entries) {
+      if (!spare?.supplies(entry, tree)) this.#create(entry, `${tree}/${entry.path}`);
+    }
+    spare?.discard();
   }
 
   repair(tree: string, draft: string, isPersistent: (path: string) => boolean): void {

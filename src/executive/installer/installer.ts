@@ -13,11 +13,13 @@ import { JobRunner } from './job-runner.ts';
 import { isReleaseId, type Layout, layoutOf } from './layout.ts';
 import { Pins } from './pins.ts';
 import { receiveBlob } from './receive-blob.ts';
-import type { Snapshot } from './snapshot.ts';
+import type { IndexedSnapshot, Snapshot, SnapshotJob } from './snapshot.ts';
 import type { PackedTree } from './transfer.ts';
 import type { KeptFiles, TreeJob } from './uninstall.ts';
 
 export type { InstallOptions, KeptFiles, Snapshot };
+
+export const LARGE_INDEX_BYTES = 2 ** 20;
 
 export interface SnapshotOptions {
   /** The app's persist paths. */
@@ -41,6 +43,10 @@ export class Installer {
   /** From an id to the digest that its tree was made from. */
   readonly #trees: Catalog;
   readonly #jobs: JobRunner;
+  /** A second thread, which checks the files of large bundles while the first one snapshots or installs. */
+  readonly #checks: JobRunner;
+  /** From a source folder to the digest of its last snapshot, if that was large. */
+  readonly #lastSnapshots: Map<string, string> = new Map();
   /** Spares `prune` from reading every index after every deploy. */
   readonly #marks: Map<string, BlobMarks> = new Map();
   readonly #calls: Set<Promise<unknown>> = new Set();
@@ -53,6 +59,7 @@ export class Installer {
     this.#bundles = new Catalog(store, './bundles');
     this.#trees = new Catalog(store, './trees');
     this.#jobs = new JobRunner(timer);
+    this.#checks = new JobRunner(timer);
     this.#pins = new Pins(timer);
   }
 
@@ -60,8 +67,9 @@ export class Installer {
   snapshot(folder: string, { exclude, within, onProgress }: SnapshotOptions): Promise<Snapshot> {
     return this.#call(async () => {
       const job = { layout: this.#layout, folder: resolve(folder), exclude, within };
-      const { index, ...snapshot } = await this.#jobs.run('snapshot', job, onProgress);
+      const { index, ...snapshot } = await this.#takeSnapshot(job, onProgress);
       await this.#bundles.put(snapshot.digest, Data.bytes(index));
+      if (isLarge(index)) this.#lastSnapshots.set(job.folder, snapshot.digest);
       return snapshot;
     });
   }
@@ -120,14 +128,15 @@ export class Installer {
   install(id: string, digest: string, { persist, dataDirectory, seedFrom }: InstallOptions): Promise<string> {
     return this.#call(async () => {
       const tree = this.treeOf(id);
-      const index = await this.#indexOf(digest);
-      if ((await this.#digestOf(id)) !== digest) {
-        // A deploy that crashed before its commit leaves a tree whose id is given out again.
-        await this.#jobs.run('uninstall', await this.#treeJob(id));
-        await this.#trees.put(id, Data.string(digest));
-      }
-      const options = { persist, dataDirectory: resolve(dataDirectory), seedFrom };
-      return this.#jobs.run('install', { layout: this.#layout, tree, index, ...options });
+      const [index, recorded] = await Promise.all([this.#indexOf(digest), this.#digestOf(id)]);
+      const job = { layout: this.#layout, tree, index, persist, dataDirectory: resolve(dataDirectory), seedFrom };
+      if (recorded === digest) return this.#jobs.run('install', job);
+      // A deploy that crashed before its commit leaves a tree whose id is given out again.
+      await this.#jobs.run('uninstall', await this.#treeJob(id));
+      const recording = this.#trees.put(id, Data.string(digest));
+      // After a crash, a tree with no record is replaced. One with another bundle's record could pass for that bundle.
+      if (recorded !== undefined) await recording;
+      return (await both(this.#jobs.run('install', job), recording))[0];
     });
   }
 
@@ -138,7 +147,10 @@ export class Installer {
 
   /** The files that the app created or changed outside its persist paths, relative to the tree. */
   written(id: string): Promise<string[]> {
-    return this.#call(async () => this.#jobs.run('written', await this.#treeJob(id)));
+    return this.#call(async () => {
+      const job = await this.#treeJob(id);
+      return (job.index !== null && isLarge(job.index) ? this.#checks : this.#jobs).run('written', job);
+    });
   }
 
   /** Removes the tree, if there is one. Resolves to where the app's written files went, or null if it wrote none. */
@@ -167,6 +179,7 @@ export class Installer {
         if (!keep.has(digest) && !this.#pins.has(digest)) await this.#bundles.delete(digest);
       }
       for (const digest of this.#marks.keys()) if (!keep.has(digest)) this.#marks.delete(digest);
+      for (const [folder, digest] of this.#lastSnapshots) if (!keep.has(digest)) this.#lastSnapshots.delete(folder);
       for (const digest of keep) {
         if (this.#marks.has(digest)) continue;
         // A bundle without an index is of no use until it is deployed again, which brings its blobs back.
@@ -178,6 +191,7 @@ export class Installer {
 
       const installed = new Set(await this.installed());
       for (const id of await this.#trees.names()) if (!installed.has(id)) await this.#trees.delete(id);
+      await this.#jobs.run('sweepSpares', { layout: this.#layout, trees: [...installed].map((id) => this.treeOf(id)) });
     });
   }
 
@@ -185,7 +199,7 @@ export class Installer {
   async close(): Promise<void> {
     this.#closed = true;
     await Promise.allSettled(this.#calls);
-    await this.#jobs.stop();
+    await Promise.all([this.#jobs.stop(), this.#checks.stop()]);
   }
 
   async #call<T>(work: () => Promise<T>): Promise<T> {
@@ -193,6 +207,24 @@ export class Installer {
     const call = work();
     this.#calls.add(call);
     return call.finally(() => this.#calls.delete(call));
+  }
+
+  /** Most blobs of a large folder are those of its last snapshot, so the second thread checks them during the scan. */
+  async #takeSnapshot(job: SnapshotJob, onProgress: SnapshotOptions['onProgress']): Promise<IndexedSnapshot> {
+    const last = this.#lastSnapshots.get(job.folder);
+    const checked = last === undefined ? undefined : (await this.#bundles.getIfIntact(last))?.asBytes();
+    if (checked === undefined) return this.#jobs.run('snapshot', job, onProgress);
+    const [first, missing] = await both(
+      this.#jobs.run('snapshot', { ...job, checked }, onProgress),
+      this.#checks.run('findMissing', { blobs: this.#layout.blobs, index: checked }),
+    );
+    if (missing.length === 0) return first;
+    const repaired = await this.#jobs.run('snapshot', job, onProgress);
+    return {
+      ...repaired,
+      copiedFiles: first.copiedFiles + repaired.copiedFiles,
+      copiedBytes: first.copiedBytes + repaired.copiedBytes,
+    };
   }
 
   /** Pins before it looks. Jobs run in order, so a sweep either is over by then or sees the pin. */
@@ -229,6 +261,17 @@ export const installerModule: ModuleFactory<Installer> = {
   load: (context) => new Installer(context.get(StoreKey), context),
   unload: (installer) => installer.close(),
 };
+
+/** From about 7,000 files on, a second thread saves more time than its start takes. */
+function isLarge(index: Uint8Array): boolean {
+  return index.length >= LARGE_INDEX_BYTES;
+}
+
+/** Like `Promise.all`, but a failure waits for the other step too, so that no work outlives its call. */
+async function both<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
+  await Promise.allSettled([a, b]);
+  return [await a, await b];
+}
 
 async function foldersIn(folder: string): Promise<string[]> {
   try {

@@ -7,9 +7,11 @@ import { isWithin } from './layout.ts';
 export const MAX_ENTRIES = 200_000;
 export const MAX_BYTES = 8 * 2 ** 30;
 
+export type FileStats = Pick<Stats, 'dev' | 'ino' | 'mode' | 'size' | 'mtimeMs' | 'ctimeMs'>;
+
 export type Item =
   | { readonly kind: 'folder' }
-  | { readonly kind: 'file'; readonly stats: Stats }
+  | { readonly kind: 'file'; readonly stats: FileStats }
   | { readonly kind: 'link'; readonly target: string };
 
 export interface Listed {
@@ -52,16 +54,18 @@ export class Inventory {
 
   /** Everything below the root, with the folders that lead to it, sorted by path. */
   list(): Listed[] {
-    const items = new Map(this.#items);
-    // The loop also meets the folders that it adds.
-    for (const source of items.keys()) {
-      if (source !== this.#root && !items.has(dirname(source))) items.set(dirname(source), { kind: 'folder' });
-    }
-    items.delete(this.#root);
     const start = this.#root === '/' ? 1 : this.#root.length + 1;
-    return Array.from(items, ([source, item]) => ({ source, path: source.slice(start), item })).sort((a, b) =>
-      a.path < b.path ? -1 : 1,
-    );
+    const listed: Listed[] = [];
+    let lastFolder = this.#root;
+    // The loop also meets the folders that it adds.
+    this.#items.forEach((item, source) => {
+      if (source === this.#root) return;
+      listed.push({ source, path: source.slice(start), item });
+      const folder = source.slice(0, source.lastIndexOf('/') || 1);
+      if (folder !== lastFolder && !this.#items.has(folder)) this.#items.set(folder, { kind: 'folder' });
+      lastFolder = folder;
+    });
+    return listed.sort((a, b) => (a.path < b.path ? -1 : 1));
   }
 
   #tooLarge(limit: string, source: string): HotberthError {

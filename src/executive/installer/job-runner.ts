@@ -45,8 +45,12 @@ export class JobRunner {
   }
 
   #start(): Worker {
-    // The host's own flags, such as a loader or --input-type, would slow the thread or stop it from starting.
-    const worker = new Worker(createRequire(import.meta.url).resolve('#installer-worker'), { execArgv: [] });
+    const worker = new Worker(createRequire(import.meta.url).resolve('#installer-worker'), {
+      // The host's own flags, such as a loader or --input-type, would slow the thread or stop it from starting.
+      execArgv: [],
+      // Node 24 allows four times as much, which a large app fills without being deployed any faster.
+      resourceLimits: { maxYoungGenerationSizeMb: 48 },
+    });
     const onEnd = (reason: unknown): void => {
       if (this.#worker !== worker) return;
       this.#worker = null;

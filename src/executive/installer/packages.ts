@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
 import { readText } from '../../manifest/index.ts';
 
 // What a package needs from outside its folder, and where Node would find it.
@@ -30,8 +30,10 @@ export function packageName(folder: string): string {
 }
 
 function manifestOf(folder: string): Record<string, object | undefined> {
+  const file = `${folder}/package.json`;
   try {
-    return JSON.parse(readText(join(folder, 'package.json'))) ?? {};
+    // Asking first is several times cheaper than the error for a missing file.
+    return (existsSync(file) && JSON.parse(readText(file))) || {};
   } catch {
     return {};
   }

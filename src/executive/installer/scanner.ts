@@ -37,6 +37,8 @@ export class Scanner {
   readonly #hotberth: string = ownPackage();
   readonly #inventory: Inventory;
   readonly #walked: Set<string> = new Set();
+  /** The dependencies found so far. Many packages need the same one. */
+  readonly #resolved: Set<string> = new Set();
   readonly #targets: Agenda = new Agenda();
   readonly #packages: Agenda = new Agenda();
 
@@ -73,10 +75,15 @@ export class Scanner {
 
   #visit(path: string, stats: Stats, depth: number): void {
     if (path === this.#home || this.#excluded.has(path)) return;
-    if (stats.isFile() && hasMark(path, this.#packMark)) return;
-    if (stats.isFile()) this.#inventory.add(path, { kind: 'file', stats });
+    if (stats.isFile()) this.#visitFile(path, stats);
     else if (stats.isSymbolicLink()) this.#visitLink(path);
     else if (stats.isDirectory()) this.#visitFolder(path, depth);
+  }
+
+  #visitFile(path: string, { dev, ino, mode, size, mtimeMs, ctimeMs }: Stats): void {
+    if (hasMark(path, this.#packMark)) return;
+    // Holding on to whole `Stats` objects would slow garbage collection in a large app.
+    this.#inventory.add(path, { kind: 'file', stats: { dev, ino, mode, size, mtimeMs, ctimeMs } });
   }
 
   #visitFolder(folder: string, depth: number): void {
@@ -94,7 +101,7 @@ export class Scanner {
     const declaredOnly = this.#packages.has(folder) && !isWithin(this.#app, folder) && !isInNodeModules(folder);
     for (const name of readdirSync(folder)) {
       if (name === '.git' || (declaredOnly && name === 'node_modules')) continue;
-      const child = join(folder, name);
+      const child = folder === '/' ? `/${name}` : `${folder}/${name}`;
       this.#visit(child, lstatSync(child), depth + 1);
     }
   }
@@ -136,7 +143,8 @@ export class Scanner {
       const holder = findUpwards(folder, path, this.#top);
       if (holder === null) {
         if (required && name !== 'hotberth') missing.push(name);
-      } else if (!this.#isHotberth(join(holder, path))) {
+      } else if (!this.#resolved.has(`${holder}/${path}`) && !this.#isHotberth(join(holder, path))) {
+        this.#resolved.add(`${holder}/${path}`);
         const found = this.#route(holder, path);
         this.#inventory.reach(holder);
         if (statSync(found).isDirectory()) this.#packages.add(found);

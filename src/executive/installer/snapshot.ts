@@ -1,9 +1,11 @@
-import { type Stats, statSync, writeFileSync } from 'node:fs';
+import { statSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { BlobBatch } from './blobs.ts';
-import { type Content, type Entry, encodeIndex } from './bundle-index.ts';
+import { BlobBatch, blobName } from './blobs.ts';
+import { type Entry, encodeIndex, type FileEntry, filesOf } from './bundle-index.ts';
 import { hashFile, remove, sha256, withScratch } from './files.ts';
+import type { FileStats } from './inventory.ts';
 import type { Layout } from './layout.ts';
+import { decodeRecent, rememberIndex } from './recent-indexes.ts';
 import { asUtf8, fromSource, scanSource } from './source.ts';
 import { StatCache } from './stat-cache.ts';
 
@@ -18,33 +20,39 @@ export interface Snapshot {
   copiedBytes: number;
 }
 
+export type IndexedSnapshot = Snapshot & { index: Uint8Array };
+
 export interface SnapshotJob {
   readonly layout: Layout;
   readonly folder: string;
   readonly exclude: readonly string[];
   readonly within?: string | undefined;
+  /** An index whose blobs the caller checks on another thread. The job takes them to be stored and intact. */
+  readonly checked?: Uint8Array;
 }
 
 /** Stores a folder's content as blobs, durably, and returns the index that makes them a bundle. */
-export function takeSnapshot(job: SnapshotJob, progress: (message: string) => void): Snapshot & { index: Uint8Array } {
+export function takeSnapshot(job: SnapshotJob, progress: (message: string) => void): IndexedSnapshot {
   const { layout } = job;
   const cache = new StatCache(layout.cache, job.folder);
   const inventory = fromSource(() => scanSource({ ...job, home: layout.home }));
   const listed = inventory.list();
   const total = listed.filter(({ item }) => item.kind === 'file').length;
   const counts = { files: 0, bytes: 0, copiedFiles: 0, copiedBytes: 0 };
+  const checked = new Set(job.checked && filesOf(decodeRecent(job.checked)).map(blobName));
   const report = throttle(progress);
   const manifestPath = posix.join(inventory.appPath, 'package.json');
 
   const entries = withScratch(layout.blobs, (scratch) => {
     const batch = new BlobBatch(layout.blobs, scratch);
-    const store = (source: string, stats: Stats): Content => {
+    const store = (source: string, path: string, stats: FileStats): FileEntry => {
       const executable = (stats.mode & 0o100) !== 0;
       const known = cache.get(stats);
-      const read = known === undefined ? fromSource(() => hashFile(source)) : { hash: known, size: stats.size };
-      let content: Content = { ...read, executable };
-      if (!batch.has(content)) {
-        content = batch.add(source, executable);
+      const { hash, size } =
+        known === undefined ? fromSource(() => hashFile(source)) : { hash: known, size: stats.size };
+      let content: FileEntry = { kind: 'file', path, hash, size, executable };
+      if (!checked.has(blobName(content)) && !batch.has(content)) {
+        content = { kind: 'file', path, ...batch.add(source, executable) };
         counts.copiedFiles++;
         counts.copiedBytes += content.size;
       }
@@ -56,11 +64,11 @@ export function takeSnapshot(job: SnapshotJob, progress: (message: string) => vo
     const entries = listed.map(({ source, path, item }): Entry => {
       if (item.kind !== 'file') return { ...item, path };
       const plain = path === manifestPath ? asUtf8(source) : null;
-      if (plain === null) return { kind: 'file', path, ...store(source, item.stats) };
+      if (plain === null) return store(source, path, item.stats);
       const recoded = `${scratch}.json`;
       try {
         writeFileSync(recoded, plain);
-        return { kind: 'file', path, ...store(recoded, statSync(recoded)) };
+        return store(recoded, path, statSync(recoded));
       } finally {
         remove(recoded);
       }
@@ -70,7 +78,9 @@ export function takeSnapshot(job: SnapshotJob, progress: (message: string) => vo
   });
 
   cache.save();
-  const index = encodeIndex({ app: inventory.appPath, entries });
+  const bundle = { app: inventory.appPath, entries };
+  const index = encodeIndex(bundle);
+  rememberIndex(index, bundle);
   return { digest: sha256(index), ...counts, index };
 }
 

@@ -1,6 +1,7 @@
-import { mkdirSync, readdirSync, readFileSync, rmSync, type Stats, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { sha256 } from './files.ts';
+import type { FileStats } from './inventory.ts';
 
 /** A file this young could change again and keep its times: the coarsest file systems count in steps of 2 s. */
 export const SETTLE_TIME = 2500;
@@ -11,9 +12,11 @@ const CACHE_NAME = /^stat1-[0-9a-f]{64}$/;
 export class StatCache {
   readonly #file: string;
   readonly #known: Map<string, string>;
-  readonly #current: Map<string, string> = new Map();
+  readonly #current: [key: string, hash: string][] = [];
   readonly #settledBefore: number = Date.now() - SETTLE_TIME;
   #learned: boolean = false;
+  /** A `set` follows the `get` for the same file, and building a key costs more than the rest of either. */
+  #last: { stats: FileStats; key: string; hash: string | undefined } | null = null;
 
   /** Create it before the files are looked at. */
   constructor(folder: string, source: string) {
@@ -21,20 +24,20 @@ export class StatCache {
     this.#known = load(this.#file);
   }
 
-  get(stats: Stats): string | undefined {
-    return this.#known.get(keyOf(stats));
+  get(stats: FileStats): string | undefined {
+    return this.#lookUp(stats).hash;
   }
 
-  set(stats: Stats, hash: string): void {
+  set(stats: FileStats, hash: string): void {
     if (Math.max(stats.ctimeMs, stats.mtimeMs) >= this.#settledBefore) return;
-    const key = keyOf(stats);
-    this.#learned ||= this.#known.get(key) !== hash;
-    this.#current.set(key, hash);
+    const known = this.#lookUp(stats);
+    this.#learned ||= known.hash !== hash;
+    this.#current.push([known.key, hash]);
   }
 
   save(): void {
     if (!this.#learned) return;
-    const json = JSON.stringify([...this.#current]);
+    const json = JSON.stringify(this.#current);
     try {
       mkdirSync(dirname(this.#file), { recursive: true, mode: 0o700 });
       writeFileSync(this.#file, `${sha256(json)}\n${json}`, { mode: 0o600 });
@@ -44,10 +47,18 @@ export class StatCache {
       rmSync(this.#file, { force: true });
     }
   }
+
+  #lookUp(stats: FileStats): { key: string; hash: string | undefined } {
+    if (this.#last?.stats !== stats) {
+      const key = keyOf(stats);
+      this.#last = { stats, key, hash: this.#known.get(key) };
+    }
+    return this.#last;
+  }
 }
 
 /** Tools can set the modification time back, but not the change time. */
-function keyOf({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
+function keyOf({ dev, ino, size, mtimeMs, ctimeMs }: FileStats): string {
   return `${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`;
 }
 

@@ -2,11 +2,12 @@ import { lstatSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { HotberthError } from '../../core/index.ts';
 import { BlobBatch, type BlobMarks, blobName, findBlob, markBlobs, protect } from './blobs.ts';
-import { type Content, decodeIndex, filesOf } from './bundle-index.ts';
+import { type Content, filesOf } from './bundle-index.ts';
 import type { BlobFile } from './describe.ts';
 import { flush, lstatOrNull, sha256, withScratch } from './files.ts';
 import { MAX_INDEX_BYTES, readForeignIndex } from './foreign-index.ts';
-import type { Snapshot } from './snapshot.ts';
+import { decodeRecent } from './recent-indexes.ts';
+import type { IndexedSnapshot } from './snapshot.ts';
 import { badEntry } from './tree-check.ts';
 
 // The worker's jobs for bundles that travel as data.
@@ -23,7 +24,7 @@ export interface PackedTree {
 }
 
 export function listBlobs({ blobs, index }: IndexJob): BlobFile[] {
-  const unique = new Map(filesOf(decodeIndex(index)).map((file) => [blobName(file), file]));
+  const unique = new Map(filesOf(decodeRecent(index)).map((file) => [blobName(file), file]));
   return Array.from(unique, ([name, file]) => {
     const path = findBlob(blobs, file);
     if (path !== null) return { name, size: file.size, path };
@@ -38,7 +39,7 @@ export function checkIndex(index: Uint8Array): { digest: string; marks: BlobMark
 }
 
 export function findMissing({ blobs, index }: IndexJob): string[] {
-  const missing = filesOf(decodeIndex(index)).filter((file) => findBlob(blobs, file) === null);
+  const missing = filesOf(decodeRecent(index)).filter((file) => findBlob(blobs, file) === null);
   return [...new Set(missing.map(blobName))];
 }
 
@@ -50,11 +51,7 @@ export function commitBlob({ blobs, draft, content }: { blobs: string; draft: st
 }
 
 /** Stores just what the index lists, so the digest is the one that the packed folder had. */
-export function adoptTree({
-  blobs,
-  indexFile,
-  root,
-}: PackedTree & { blobs: string }): Snapshot & { index: Uint8Array } {
+export function adoptTree({ blobs, indexFile, root }: PackedTree & { blobs: string }): IndexedSnapshot {
   if (lstatSync(indexFile).size > MAX_INDEX_BYTES) throw badEntry('index.json', 'is too large');
   const index = readFileSync(indexFile);
   const counts = { files: 0, bytes: 0, copiedFiles: 0, copiedBytes: 0 };

@@ -1,10 +1,12 @@
 import { chmodSync, lstatSync, readdirSync, renameSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../../core/index.ts';
-import { decodeIndex, filesOf } from './bundle-index.ts';
+import { filesOf } from './bundle-index.ts';
 import { ensureFolder, flush, hashFile, lstatOrNull, withScratch } from './files.ts';
 import type { Layout } from './layout.ts';
+import { decodeRecent } from './recent-indexes.ts';
 import { holds, isSealed } from './seal.ts';
+import { saveSpare } from './spares.ts';
 
 /** Folders whose content their app can make again. */
 const CACHE = /(^|\/)(node_modules\/\.cache|\.next\/(cache|server))$/;
@@ -25,7 +27,7 @@ export interface KeptFiles {
 /** The files that an app created or changed in its tree. Links are not followed, so persistent data is not seen. */
 export function findWritten({ tree, index }: TreeJob): string[] {
   if (!lstatOrNull(tree)) return [];
-  const installed = index && new Map(filesOf(decodeIndex(index)).map((file) => [file.path, file]));
+  const installed = index && new Map(filesOf(decodeRecent(index)).map((file) => [file.path, file]));
   const isUntouched = (path: string): boolean => {
     const file = `${tree}/${path}`;
     const stats = lstatSync(file);
@@ -58,12 +60,15 @@ function* filesBelow(tree: string, prefix: string): Generator<string> {
 
 /** Removes a tree once the files that its app wrote are safe elsewhere. */
 export function uninstallTree(job: TreeJob): KeptFiles | null {
-  const { layout, tree } = job;
+  const { layout, tree, index } = job;
   if (!lstatOrNull(tree)) return null;
   const files = findWritten(job);
   const kept = files.length === 0 ? null : keep(tree, files, unusedFolder(join(layout.kept, basename(tree))));
-  // Half a tree must never be taken for an installed one.
-  withScratch(layout.releases, (doomed) => renameSync(tree, doomed));
+  // The tree is renamed before it is deleted, so that a crash cannot leave half of it under its id.
+  withScratch(layout.releases, (scratch) => {
+    renameSync(tree, scratch);
+    if (index !== null) saveSpare(layout, tree, scratch, index);
+  });
   return kept;
 }
 

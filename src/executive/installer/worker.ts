@@ -4,6 +4,7 @@ import { diskError } from '../../store/index.ts';
 import { type BlobMarks, markBlobs, sweepBlobs } from './blobs.ts';
 import { installTree } from './install.ts';
 import { takeSnapshot } from './snapshot.ts';
+import { sweepSpares } from './spares.ts';
 import { adoptTree, checkIndex, commitBlob, findMissing, listBlobs } from './transfer.ts';
 import { findWritten, uninstallTree } from './uninstall.ts';
 
@@ -20,6 +21,7 @@ const JOBS = {
   findMissing,
   commitBlob,
   mark: markBlobs,
+  sweepSpares,
   sweep: (job: { blobs: string; marks: BlobMarks[]; run: string }): void => sweepBlobs(job.blobs, job.marks, job.run),
 };
 
