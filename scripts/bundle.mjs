@@ -1,5 +1,5 @@
-// A deploy waits for the command line, the installer's thread and an isolate to start, and most of that is Node
-// finding and linking modules. So each of the three is also built as one CommonJS file.
+// A deploy waits for the command line, two threads and an isolate to start, and most of that is Node finding and
+// linking modules. So each is also built as one CommonJS file.
 import { readFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { build } from 'esbuild';
@@ -36,14 +36,19 @@ const program = {
 };
 
 await Promise.all([
-  // An isolate with guests or plug-ins runs from the modules.
+  // An isolate that is shared or has plug-ins runs from the modules.
   build({
     ...program,
     entryPoints: ['dist/isolate/main.js'],
     outfile: 'dist/isolate.cjs',
-    external: ['./inline/inline-world.js', '../application/plugins/index.js'],
+    external: ['./inline/inline-world.js', '../../application/plugins/index.js'],
   }),
   build({ ...program, entryPoints: ['dist/executive/installer/worker.js'], outfile: 'dist/installer.cjs' }),
+  build({
+    ...program,
+    entryPoints: ['dist/executive/isolates/processes/spawn-thread.js'],
+    outfile: 'dist/spawn-thread.cjs',
+  }),
   // bin/hotberth.js runs these commands from the modules, whose classes plug-ins share.
   build({
     ...program,

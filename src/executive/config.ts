@@ -5,15 +5,14 @@ import { buffer } from 'node:stream/consumers';
 import { importPlugin } from '../application/plugins/index.ts';
 import { codeOf, HotberthError, Key, toError } from '../core/index.ts';
 import {
-  APP_MODELS,
   checkAppName,
+  checkModelName,
   decodeText,
   expected,
   inContext,
   isRecord,
   listOf,
   objectOf,
-  oneOf,
   parseJson,
   type Shape,
   text,
@@ -30,7 +29,7 @@ export interface ExecutiveConfig {
   settings: Readonly<Record<string, string>>;
   /** From an app's name to the other apps that it may control; `*` is all. */
   grants: Readonly<Record<string, readonly string[]>>;
-  /** From an app model's name to the file of the `AppModel` that takes its place. */
+  /** From an app model's name to the file of its `AppModel`. The name may be new, or that of a built-in model. */
   containers: Readonly<Record<string, string>>;
 }
 
@@ -56,7 +55,7 @@ const FILE = objectOf<Omit<ExecutiveConfig, 'modules'> & { modules: string[] }>(
   modules: listOf(text),
   settings: mapOf(setting),
   grants: mapOf(listOf(textOf((name) => (name === '*' ? name : checkAppName(name)))), textOf(checkAppName)),
-  containers: mapOf(text, oneOf(APP_MODELS)),
+  containers: mapOf(text, textOf(checkModelName)),
 });
 
 /** Reads a configuration file, and imports the modules that it names. Their paths are relative to it. */

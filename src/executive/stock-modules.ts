@@ -6,6 +6,7 @@ import { foregroundModule } from './foreground/foreground.ts';
 import { installerModule } from './installer/installer.ts';
 import { isolatesModule } from './isolates/isolate-factory.ts';
 import { lifecycleModule } from './lifecycle/lifecycle.ts';
+import { modelsModule } from './models/models.ts';
 import type { ModuleFactory } from './module.ts';
 import { preferencesModule } from './preferences/preferences.ts';
 import { servicesModule } from './services/service-registry.ts';
@@ -19,6 +20,7 @@ export const STOCK_MODULES: readonly ModuleFactory<unknown>[] = [
   installerModule,
   archivesModule,
   downloaderModule,
+  modelsModule,
   isolatesModule,
   servicesModule,
   appStoreModule,

@@ -1,5 +1,5 @@
 import { HotberthError } from '../core/index.ts';
-import { Installer, Lifecycle } from '../executive/index.ts';
+import { Installer, Lifecycle, modelsOf } from '../executive/index.ts';
 import type {
   ChangeResult,
   DeployOptions,
@@ -91,7 +91,13 @@ export class Controller implements HostApi {
         );
       }
       const located = await locateUploads(specs, generations.nextNumber, context.executive.get(Installer.key));
-      const arrivals = await readArrivals(records, located, generations.nextNumber, reporter);
+      const arrivals = await readArrivals(
+        records,
+        located,
+        generations.nextNumber,
+        reporter,
+        modelsOf(context.executive).all,
+      );
       checkLineup(
         planDeploy(
           records,

@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { type Application, ContainerActivator, type Injector } from '../application/index.ts';
 import { CurrentContainer, HotberthError, Key, Metric, onFault, Timer } from '../core/index.ts';
-import { Events, Installer, StoreKey } from '../executive/index.ts';
+import { Events, Installer, Lifecycle, offerLifecycleService, StoreKey } from '../executive/index.ts';
 import type { AdminPort, AdminPortOptions } from './admin/admin-port.ts';
 import { AdminServer } from './admin/server.ts';
 import { Changes, type HostParts } from './changes.ts';
@@ -100,6 +100,7 @@ export class Host implements Application {
     const log = (message: string): void => logs.write({ app: null, stream: 'host', message });
     const executive = await createExecutive(this.#options.config, { home, timer });
     await executive.start();
+    offerLifecycleService(executive.get(Lifecycle.key), executive);
     this.#undo.push(
       () => logs.close(),
       onFault((message, error) => log(error ? `${message}\n${(error as Error).stack ?? error}` : message)),

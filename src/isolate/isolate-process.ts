@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import { onFault } from '../core/index.ts';
 import { enlargeSendBuffer } from '../http/internals/index.ts';
 import { Link, openTunnel } from '../link/index.ts';
-import { Command, type GuestExit, type GuestOutput, LINK_FD } from '../link/protocol/index.ts';
+import { Command, LINK_FD, type SharedAppExit, type SharedAppOutput } from '../link/protocol/index.ts';
 import { Exited } from './exited.ts';
 import type { InlineWorld } from './inline/inline-world.ts';
 import { attachAgent } from './linked-agent.ts';
@@ -12,8 +12,8 @@ import { ProcessWorld } from './process-world.ts';
 const SEND_BUFFER_BYTES = 1024 * 1024;
 
 /**
- * The isolate's end of things. It is given over to one app, or else takes any number as guests, which run inline in
- * it. It exits when the executive is gone.
+ * The isolate's end of the link. The process belongs to one app, or is shared by any number, which run inline in it.
+ * It exits when the executive is gone.
  */
 export class IsolateProcess {
   readonly #pipe = openPipe();
@@ -35,7 +35,7 @@ export class IsolateProcess {
       changed: (state) => this.#keepAlive(state === 'serving', this.#waits),
     });
     messenger.on(Command.Ping, () => process.memoryUsage.rss());
-    messenger.on(Command.AdmitGuest, (guest: number) => this.#admit(guest), { concurrent: true });
+    messenger.on(Command.AddSharedApp, (id: number) => this.#addSharedApp(id), { concurrent: true });
     // A response that the app wrote just before it exited must still leave.
     process.on('exit', () => this.#link.flush());
     messenger.send(Command.Initialized);
@@ -49,11 +49,11 @@ export class IsolateProcess {
     if (wasKept !== (isServing || waits > 0)) this.#pipe[wasKept ? 'unref' : 'ref']();
   }
 
-  #admit(guest: number): void {
+  #addSharedApp(id: number): void {
     const { messenger } = this.#link;
     let world: InlineWorld | null = null;
-    const write = (stream: GuestOutput['stream'], chunk: GuestOutput['chunk']): void =>
-      messenger.send(Command.GuestOutput, { guest, stream, chunk } satisfies GuestOutput);
+    const write = (stream: SharedAppOutput['stream'], chunk: SharedAppOutput['chunk']): void =>
+      messenger.send(Command.SharedAppOutput, { id, stream, chunk } satisfies SharedAppOutput);
     // In a process of its own, a fault of the app's would be in the app's log.
     const stopClaiming = onFault((message, error) => {
       if (!world?.raised(error)) return false;
@@ -64,9 +64,9 @@ export class IsolateProcess {
       stopClaiming();
       link.flush();
       agent[Symbol.dispose]();
-      messenger.send(Command.GuestExit, { guest, code } satisfies GuestExit);
+      messenger.send(Command.SharedAppExit, { id, code } satisfies SharedAppExit);
     };
-    const link = new Link(openTunnel(messenger, guest), {
+    const link = new Link(openTunnel(messenger, id), {
       side: 'isolate',
       onClose: () => (world ? world.exit(137) : exited(137)),
     });

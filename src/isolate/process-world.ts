@@ -8,6 +8,7 @@ import { isHttpServer, loadAsMain } from '../http/internals/index.ts';
 import type { AppDescriptor } from '../link/protocol/index.ts';
 import { readText } from '../manifest/index.ts';
 import type { AppWorld } from './app-world.ts';
+import { useCompileCache } from './compile-cache.ts';
 import { installCopyUp } from './copy-up.ts';
 import { defaultExportOf } from './default-export.ts';
 import { ListenTrap } from './listen-trap.ts';
@@ -23,6 +24,10 @@ export class ProcessWorld implements AppWorld {
   readonly #isModule: boolean;
 
   constructor(app: AppDescriptor, warn: (message: string) => void) {
+    // The process may have been started before its release had a folder.
+    if (process.cwd() === '/') process.chdir(app.directory);
+    if (app.env.PWD !== undefined) process.env.PWD ??= app.env.PWD;
+    useCompileCache(app);
     const listens = new ListenTrap(app, warn);
     this.listens = listens;
     this.#entry = join(app.directory, app.entry);

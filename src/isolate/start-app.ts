@@ -4,16 +4,10 @@ import { unwrapRequests } from '../http/index.ts';
 import type { AppDescriptor } from '../link/protocol/index.ts';
 import type { AppWorld } from './app-world.ts';
 import type { AppContainer, AppModel } from './models/app-container.ts';
-import { fetchModel } from './models/fetch-model.ts';
-import { handlerModel } from './models/handler-model.ts';
-import { mainModel } from './models/main-model.ts';
-import { serverModel } from './models/server-model.ts';
-
-/** In the order of recognition: a Hono app that both listens and exports itself is served as its author serves it. */
-const MODELS: readonly AppModel[] = [serverModel, handlerModel, fetchModel, mainModel];
+import { loadModels } from './models/load-models.ts';
 
 /** A `main` app may do all its work in a top-level await. If it is still at it after this long, it has started. */
-const MAIN_PATIENCE = 2000;
+const MAIN_START_TIME = 2000;
 
 export interface StartedApp {
   model: string;
@@ -27,16 +21,7 @@ export async function startApp(
   app: AppDescriptor,
   scope: AsyncLocalStorage<Request> | null,
 ): Promise<StartedApp> {
-  const models = new Map(MODELS.map((model) => [model.name, model]));
-  for (const [name, path] of Object.entries(app.containers ?? {})) {
-    const { importPlugin } = await import('../application/plugins/index.ts');
-    const custom = (await importPlugin(path)).default as Partial<AppModel> | undefined;
-    if (typeof custom?.start !== 'function') {
-      throw new HotberthError('START_FAILED', `${path} must export by default an object with a start() function.`);
-    }
-    const recognises = custom.recognises?.bind(custom) ?? models.get(name)?.recognises ?? ((): boolean => false);
-    models.set(name, { name, recognises, start: custom.start.bind(custom) });
-  }
+  const models = await loadModels(app.containers ?? {});
   if (app.model !== null && !models.has(app.model)) {
     throw new HotberthError(
       'START_FAILED',
@@ -54,10 +39,10 @@ export async function startApp(
 function loadMain(world: AppWorld): Promise<unknown> {
   return new Promise((resolve, reject) => {
     let isLate = false;
-    const patience = setTimeout(() => {
+    const timeout = setTimeout(() => {
       isLate = true;
       resolve(undefined);
-    }, MAIN_PATIENCE).unref();
+    }, MAIN_START_TIME).unref();
     const fail = (error: unknown): void => {
       if (!isLate) reject(error);
       // Nobody waits any more, so it is an uncaught exception, as it would be in a program that ran alone.
@@ -69,6 +54,6 @@ function loadMain(world: AppWorld): Promise<unknown> {
     void world
       .load()
       .then(resolve, fail)
-      .finally(() => clearTimeout(patience));
+      .finally(() => clearTimeout(timeout));
   });
 }

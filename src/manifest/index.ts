@@ -3,12 +3,14 @@
 export { APP_NAME, checkAppName, deriveAppName } from './app-name.ts';
 export { parseBinding } from './binding.ts';
 export { type BundleManifest, readBundleManifest } from './bundle-manifest.ts';
+export type { KnownModel } from './choose-model.ts';
 export { checkEnv, checkEnvName } from './env.ts';
 export { MAX_ENV_FILE_BYTES, parseEnvFile } from './env-file.ts';
 export { isFile, readText } from './files.ts';
 export { inContext } from './in-context.ts';
 export { isRecord, parseJson } from './json.ts';
-export { APP_MODELS, ISOLATIONS, MAX_INSTANCES, type Manifest, OVERRIDABLE } from './manifest.ts';
+export { ISOLATIONS, MAX_INSTANCES, type Manifest, OVERRIDABLE } from './manifest.ts';
+export { type AppSource, checkModelName, type ModelTraits, STOCK_MODELS } from './models.ts';
 export { isNextStandalone } from './next-standalone.ts';
 export { BYTES, parseDuration } from './quantity.ts';
 export { readManifest, readPackage, versionOf } from './read-manifest.ts';

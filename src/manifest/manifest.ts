@@ -1,17 +1,17 @@
-export const APP_MODELS = ['server', 'fetch', 'handler', 'main'] as const;
-export const ISOLATIONS = ['process', 'inline'] as const;
+export const ISOLATIONS = ['process', 'inline', 'shared'] as const;
 /** The settings, besides the environment, that a flag can override. */
 export const OVERRIDABLE = ['bind', 'isolation', 'instances'] as const;
 
 export const MAX_INSTANCES = 64;
 
-export type AppModel = (typeof APP_MODELS)[number];
-
 /** What an app's package.json says, with every default filled in. It is stored, so it holds only plain data. */
 export interface Manifest {
   name: string;
   version: string | null;
-  /** An existing file, relative to the app's folder: inside it, or else the command of a hoisted package. */
+  /**
+   * An existing file, relative to the app's folder: inside it, or else the command of a hoisted package. Empty if the
+   * app's model needs none.
+   */
   entry: string;
   /** Whether the app needs a TypeScript loader. `nodeOptions` never names one. */
   typescript: boolean;
@@ -19,7 +19,7 @@ export interface Manifest {
   nodeOptions: string[];
   args: string[];
   /** Null leaves it to be recognised when the app starts. */
-  model: AppModel | null;
+  model: string | null;
   /** Canonical URI patterns. Null if not given; empty for no public binding. */
   bind: string[] | null;
   stripPrefix: boolean;

@@ -2,7 +2,8 @@ import { readFile, stat } from 'node:fs/promises';
 import { basename, join, posix, resolve } from 'node:path';
 import { codeOf, HotberthError, toError } from '../core/index.ts';
 import { checkAppName, deriveAppName } from './app-name.ts';
-import { findLaunch } from './entry.ts';
+import { chooseModel, type KnownModel } from './choose-model.ts';
+import { findLaunch, type Launch } from './entry.ts';
 import { checkEnv } from './env.ts';
 import { inContext } from './in-context.ts';
 import { isRecord, parseJson } from './json.ts';
@@ -14,8 +15,17 @@ import { decodeText } from './text.ts';
 const MAX_PACKAGE_BYTES = 1024 * 1024;
 const MAX_VERSION_LENGTH = 256;
 
+const NO_LAUNCH: Launch = { entry: '', typescript: false, nodeOptions: [], args: [], env: {} };
+
+export interface ManifestOptions {
+  /** In the place of the name in package.json. */
+  name?: string | undefined;
+  /** The models of the host that is to run the app. */
+  models?: readonly KnownModel[];
+}
+
 /** Reads the package.json in `source`. It runs nothing and writes nothing. */
-export async function readManifest(source: string, options: { name?: string | undefined } = {}): Promise<Manifest> {
+export async function readManifest(source: string, options: ManifestOptions = {}): Promise<Manifest> {
   const folder = resolve(source);
   const path = join(folder, 'package.json');
   const check = <T>(read: () => T): T => inContext('BAD_MANIFEST', path, read);
@@ -27,8 +37,12 @@ export async function readManifest(source: string, options: { name?: string | un
     );
   }
   const name = options.name === undefined ? nameOf(pack, folder) : checkAppName(options.name);
-  const launch = await findLaunch(folder, pack, settings.entry);
+  const model = await chooseModel(settings.model, { folder, packageJson: pack }, options.models);
+  const launch = model?.start && settings.entry === null ? NO_LAUNCH : await findLaunch(folder, pack, settings.entry);
   return check(() => {
+    const takesNoRequests = model?.takesRequests === false;
+    if (takesNoRequests && settings.bind?.length)
+      throw expected(`no "bind", since a "${model.name}" app takes no requests`);
     const frozen = settings.persist.find((kept) => `${launch.entry}/`.startsWith(posix.join(kept, '/')));
     if (frozen) throw expected(`"persist" to leave out ${frozen}, or no deploy could change ${launch.entry}`);
     return {
@@ -36,6 +50,9 @@ export async function readManifest(source: string, options: { name?: string | un
       version: versionOf(pack),
       ...settings,
       ...launch,
+      model: model?.name ?? null,
+      // A "main" app is stored with no `bind`, as it always was, so that an unchanged one is still the same release.
+      ...(takesNoRequests && model.name !== 'main' && { bind: [] }),
       ...(isRecord(pack.dependencies) && 'next' in pack.dependencies && { listensEarly: true }),
       env: checkEnv({ ...launch.env, ...settings.env }),
     };

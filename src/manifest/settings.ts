@@ -4,7 +4,8 @@ import { APP_NAME, checkAppName } from './app-name.ts';
 import { parseBinding } from './binding.ts';
 import { checkEnv, ENV_NAME } from './env.ts';
 import { isRecord } from './json.ts';
-import { APP_MODELS, ISOLATIONS, MAX_INSTANCES, type Manifest } from './manifest.ts';
+import { ISOLATIONS, MAX_INSTANCES, type Manifest } from './manifest.ts';
+import { checkModelName, MODEL_NAME, STOCK_MODELS } from './models.ts';
 import { DURATION, MAX_DURATION, MIN_SIZE, parseDuration, parseSize, SIZE } from './quantity.ts';
 import { expected, flag, integer, listOf, objectOf, oneOf, type Shape, text, textOf } from './shape.ts';
 
@@ -55,6 +56,11 @@ const readyPath: Shape<string | false> = {
   },
 };
 
+const modelName: Shape<string> = {
+  ...textOf(checkModelName),
+  schema: { type: 'string', pattern: MODEL_NAME.source, examples: STOCK_MODELS.map(({ name }) => name) },
+};
+
 const binding = textOf(parseBinding);
 const bindings: Shape<string[]> = {
   schema: { anyOf: [binding.schema, listOf(binding).schema] },
@@ -103,10 +109,14 @@ function setting<T, F>(shape: Shape<T>, fallback: F, description: string): Setti
 
 const SETTINGS: { [K in keyof Written]: Setting<Written[K]> } = {
   entry: setting(innerPath, null, 'The file to run. By default it is found from the start script, main or exports.'),
-  model: setting(oneOf(APP_MODELS), null, 'How the app takes requests. By default it is recognised at start.'),
+  model: setting(modelName, null, 'How the app takes requests. By default it is recognised at start.'),
   bind: setting(bindings, null, 'The paths or URI patterns that the app serves. By default "/*"; [] for none.'),
   stripPrefix: setting(flag, false, "Hide the binding's fixed prefix from the app."),
-  isolation: setting(oneOf(ISOLATIONS), 'process' as const, "Run in a process of its own, or in the host's thread."),
+  isolation: setting(
+    oneOf(ISOLATIONS),
+    'process' as const,
+    "Run in a process of its own, in the host's thread, or in a process that apps share.",
+  ),
   instances: setting(integer(1, MAX_INSTANCES), 1, 'How many processes run the app.'),
   env: setting(variables, {}, 'Environment variables. Flags of a deploy override them.'),
   uses: setting(listOf(textOf(checkAppName, APP_NAME)), [], 'Apps that this one calls as http://NAME.internal/.'),
@@ -139,8 +149,6 @@ export const MANIFEST_SCHEMA: Record<string, unknown> = {
 export function readSettings(value: unknown): Settings {
   const fallbacks = Object.entries(SETTINGS).map(([key, { fallback }]) => [key, structuredClone(fallback)]);
   const { port, ready, ...settings }: Written = { ...Object.fromEntries(fallbacks), ...written.read(value) };
-  if (settings.model === 'main' && settings.bind?.length)
-    throw expected('no "bind", since a "main" app takes no requests');
   // What lies in a persistent folder persists with it.
   const { persist } = settings;
   return {

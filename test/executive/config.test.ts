@@ -21,7 +21,7 @@ it.for([
   ['a missing module', '{ "modules": ["./gone.js"] }', /gone\.js, which does not exist/],
   ['a nested setting', '{ "settings": { "a": {} } }', /"a"/],
   ['a grant to no app', '{ "grants": { "My App": [] } }', /not an app name/],
-  ['an unknown model', '{ "containers": { "fetsh": "./a.js" } }', /fetch/],
+  ['a model that cannot be named', '{ "containers": { "My Model": "./a.js" } }', /the name of a model/],
   ['too large a file', ' '.repeat(2 ** 20 + 1), /1 MiB/],
 ])('refuses %s, and says what is wrong', async ([, content, message]) => {
   await expect(read(content)).rejects.toMatchObject({ code: 'BAD_CONFIG', message: expect.stringMatching(message) });

@@ -14,7 +14,7 @@ export const ISOLATE_LIBRARY: Files = {
     exports: { '.': './index.js', './isolate': './isolate.js' },
   }),
   'node_modules/hotberth/index.js': reexport('index.js'),
-  'node_modules/hotberth/isolate.js': reexport('isolate/index.js'),
+  'node_modules/hotberth/isolate.js': reexport('isolate/public.js'),
 };
 
 /** Talks to a sandbox's host over its admin socket, which costs no process. */

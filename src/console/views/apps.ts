@@ -36,7 +36,8 @@ export function apps({ status, traffic }: Snapshot): Child[] {
 
 function identity(app: AppStatus): Child[] {
   const patterns = app.bind.map((pattern) => pattern.replace(/^http:\/\/\*:\*(?=\/)/, ''));
-  const runs = app.isolation === 'inline' ? 'inline' : app.pids.length > 1 ? `${app.pids.length} processes` : 'process';
+  const runs =
+    app.isolation !== 'process' ? app.isolation : app.pids.length > 1 ? `${app.pids.length} processes` : 'process';
   return [
     html('b', {}, app.name),
     ' ',

@@ -1,35 +1,71 @@
-import { Key, type Timer } from '../../core/index.ts';
+import { Key, reportFault, type Timer } from '../../core/index.ts';
 import { type AppDescriptor, appMessageType } from '../../link/protocol/index.ts';
+import type { Manifest } from '../../manifest/index.ts';
+import type { HostModel } from '../models/model.ts';
+import { createModels, type Models, modelsOf } from '../models/models.ts';
 import type { ModuleFactory } from '../module.ts';
 import type { AppContext, ApplicationProxy } from './application-proxy.ts';
+import { ChildIsolate } from './child-isolate.ts';
 import { InlineApp } from './inline-app.ts';
-import { type IsolateHome, IsolateProxy } from './isolate-proxy.ts';
-import { Reaper } from './reaper.ts';
+import type { IsolateProxy } from './isolate-proxy.ts';
+import { ModelApp } from './model-app.ts';
+import {
+  commandFor,
+  type IsolateCommand,
+  inheritedEnvironment,
+  mustStartInFolder,
+  type ProcessDescriptor,
+  sharedCommand,
+} from './processes/command.ts';
+import { ProcessPool, type Reservation } from './processes/process-pool.ts';
+
+export type Isolation = Manifest['isolation'];
 
 /** Called for each app. What it returns is called when that app ends, or the watching does. */
 export type AppWatcher = (app: ApplicationProxy) => () => void;
 
 /** Makes isolates, puts apps in them, and knows all that are alive. */
-export class IsolateFactory {
+export interface IsolateFactory {
+  readonly isolates: IsolateProxy[];
+  /** Every copy of every app, wherever it runs. */
+  readonly apps: ApplicationProxy[];
+  find(pid: number): IsolateProxy | null;
+  /** An isolate for any number of apps. It lives until it is killed. `output` gets what belongs to none of them. */
+  create(output?: AppContext['output']): IsolateProxy;
+  /** Starts the process that a later `load` of this app will use. Null if there is none to start, or none yet. */
+  reserve?(app: ProcessDescriptor, isolation: Isolation): Reservation | null;
+  /** Gives the app its place. Its proxy's `start()` runs it. */
+  load(app: AppDescriptor, isolation: Isolation, context: AppContext): ApplicationProxy;
+  /** Calls `watcher` for every app, present and future, before the app's code runs. Returns how to stop. */
+  watch(watcher: AppWatcher): () => void;
+  /** Handles what any app sends with `isolate.send` or `isolate.request`. What `handler` returns or throws is the reply. */
+  onMessage<T>(type: string, handler: (value: T, sender: ApplicationProxy) => unknown): () => void;
+  /** Ends every app and isolate. */
+  close(): Promise<void>;
+}
+
+class StockIsolateFactory implements IsolateFactory {
   static readonly key: Key<IsolateFactory> = new Key('isolates');
 
-  readonly #home: IsolateHome;
-  readonly #containers: Readonly<Record<string, string>>;
-  readonly #isolates = new Map<number, IsolateProxy>();
-  /** For each app, how to end each watcher's interest in it. */
+  readonly #timer: Timer;
+  readonly #models: Models;
+  readonly #processes = new ProcessPool();
+  readonly #isolates = new Set<IsolateProxy>();
+  /** For each app, what to call for each watcher when the app ends. */
   readonly #apps = new Map<ApplicationProxy, Map<AppWatcher, () => void>>();
   readonly #watchers = new Set<AppWatcher>();
+  /** The isolate of the apps with `"isolation": "shared"`. */
+  #shared: IsolateProxy | null = null;
 
-  constructor(timer: Timer, containers: Readonly<Record<string, string>>) {
-    this.#home = { timer, reaper: new Reaper(), loaded: (app) => this.#adopt(app) };
-    this.#containers = containers;
+  constructor(timer: Timer, containers: Readonly<Record<string, string>>, models: Models = createModels(containers)) {
+    this.#timer = timer;
+    this.#models = models;
   }
 
   get isolates(): IsolateProxy[] {
-    return [...this.#isolates.values()].filter(({ isAlive }) => isAlive);
+    return [...this.#isolates].filter(({ isAlive }) => isAlive);
   }
 
-  /** Every copy of every app, the inline ones too. */
   get apps(): ApplicationProxy[] {
     return [...this.#apps.keys()].filter(({ isAlive }) => isAlive);
   }
@@ -38,61 +74,103 @@ export class IsolateFactory {
     return this.isolates.find((isolate) => isolate.pid === pid) ?? null;
   }
 
-  /** An isolate for any number of apps. It lives until it is killed. `output` hears what belongs to none of them. */
   create(output: AppContext['output'] = (): void => {}): IsolateProxy {
-    return this.#spawn(null, output);
+    return this.#open(sharedCommand({}), null, output);
   }
 
-  /** Gives the app a process of its own, or a place in this one. Its proxy's `start()` runs it. */
-  load(app: AppDescriptor, isolation: 'process' | 'inline', context: AppContext): ApplicationProxy {
-    const descriptor = { containers: this.#containers, ...app };
-    if (isolation === 'process') return this.#spawn(descriptor, context.output).load(descriptor, context);
-    return this.#adopt(new InlineApp(descriptor, context, this.#home.timer));
+  reserve(app: ProcessDescriptor, isolation: Isolation): Reservation | null {
+    if (isolation === 'inline' || this.#hostModelOf(app) !== undefined) return null;
+    if (isolation === 'shared')
+      return this.#shared?.isAlive ? null : this.#processes.reserve(sharedCommand(inheritedEnvironment()));
+    if (app.directory === undefined && mustStartInFolder(app)) return null;
+    return this.#processes.reserve(commandFor(this.#withContainers(app)));
   }
 
-  /** Calls `watcher` for every app, present and future, before the app's code runs. Returns how to stop. */
+  load(app: AppDescriptor, isolation: Isolation, context: AppContext): ApplicationProxy {
+    const descriptor = this.#withContainers(app);
+    const model = this.#hostModelOf(app);
+    if (model !== undefined) return this.#add(new ModelApp(model, descriptor, context, this.#timer));
+    if (isolation === 'inline') return this.#add(new InlineApp(descriptor, context, this.#timer));
+    if (isolation === 'shared') return this.#loadShared(descriptor, context);
+    return this.#open(commandFor(descriptor), descriptor, context.output).load(descriptor, context);
+  }
+
   watch(watcher: AppWatcher): () => void {
     this.#watchers.add(watcher);
-    for (const [app, interests] of this.#apps) interests.set(watcher, watcher(app));
+    for (const [app, onEnd] of this.#apps) onEnd.set(watcher, watcher(app));
     return () => {
       this.#watchers.delete(watcher);
-      for (const interests of this.#apps.values()) {
-        interests.get(watcher)?.();
-        interests.delete(watcher);
+      for (const onEnd of this.#apps.values()) {
+        onEnd.get(watcher)?.();
+        onEnd.delete(watcher);
       }
     };
   }
 
-  /** Handles what any app sends with `isolate.send` or `isolate.request`. What `handler` returns or throws is the reply. */
   onMessage<T>(type: string, handler: (value: T, sender: ApplicationProxy) => unknown): () => void {
     return this.watch((app) => app.messenger.on(appMessageType(type), (value: T) => handler(value, app)));
   }
 
   async close(): Promise<void> {
     await Promise.all(this.apps.map((app) => app.destroy()));
-    await Promise.all([...this.#isolates.values()].map((isolate) => isolate.kill(true)));
+    await Promise.all([...this.#isolates].map((isolate) => isolate.kill(true)));
+    await this.#processes.close();
   }
 
-  #spawn(owner: AppDescriptor | null, output: AppContext['output']): IsolateProxy {
-    const isolate = new IsolateProxy(owner, output, this.#home);
-    this.#isolates.set(isolate.pid, isolate);
-    void isolate.ended.then(() => this.#isolates.delete(isolate.pid));
+  #hostModelOf(app: ProcessDescriptor): HostModel | undefined {
+    return this.#models.all.find((model): model is HostModel => model.name === app.model && 'start' in model);
+  }
+
+  #withContainers<T extends ProcessDescriptor>(app: T): T {
+    const files = this.#models.all.flatMap((model) =>
+      'start' in model || model.container === null ? [] : [[model.name, model.container]],
+    );
+    return { containers: Object.fromEntries(files), ...app };
+  }
+
+  /** The shared isolate starts with its first app, also after a crash, and ends with its last. */
+  #loadShared(descriptor: AppDescriptor, context: AppContext): ApplicationProxy {
+    const isolate = this.#shared?.isAlive
+      ? this.#shared
+      : this.#open(sharedCommand(inheritedEnvironment()), null, logSharedOutput);
+    this.#shared = isolate;
+    const app = isolate.load(descriptor, context);
+    void app.ended.then(() => {
+      if (this.#shared !== isolate || isolate.apps.length > 0) return;
+      this.#shared = null;
+      void isolate.kill(true);
+    });
+    return app;
+  }
+
+  #open(command: IsolateCommand, owner: AppDescriptor | null, output: AppContext['output']): IsolateProxy {
+    const onLoad = (app: ApplicationProxy): void => void this.#add(app);
+    const isolate = new ChildIsolate(this.#processes.take(command), { owner, output, timer: this.#timer, onLoad });
+    this.#isolates.add(isolate);
+    void isolate.ended.then(() => this.#isolates.delete(isolate));
     return isolate;
   }
 
-  #adopt(app: ApplicationProxy): ApplicationProxy {
-    const interests = new Map([...this.#watchers].map((watcher) => [watcher, watcher(app)]));
-    this.#apps.set(app, interests);
+  #add(app: ApplicationProxy): ApplicationProxy {
+    const onEnd = new Map([...this.#watchers].map((watcher) => [watcher, watcher(app)]));
+    this.#apps.set(app, onEnd);
     void app.ended.then(() => {
       this.#apps.delete(app);
-      for (const end of interests.values()) end();
+      for (const call of onEnd.values()) call();
     });
     return app;
   }
 }
 
+/** What the shared process prints that is no app's, such as Node's report of a crash, goes to the host's log. */
+function logSharedOutput(_stream: string, line: string, pid: number): void {
+  if (line.trim() !== '') reportFault(`The shared process ${pid} printed: ${line}`);
+}
+
+export const IsolateFactory: typeof StockIsolateFactory = StockIsolateFactory;
+
 export const isolatesModule: ModuleFactory<IsolateFactory> = {
   key: IsolateFactory.key,
-  load: ({ timer, config }) => new IsolateFactory(timer, config.containers),
+  load: (context) => new IsolateFactory(context.timer, context.config.containers, modelsOf(context)),
   unload: (isolates) => isolates.close(),
 };

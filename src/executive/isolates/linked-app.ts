@@ -7,11 +7,12 @@ import {
 } from '../../core/index.ts';
 import type { Link, Messenger } from '../../link/index.ts';
 import { type AppDescriptor, internalHost } from '../../link/protocol/index.ts';
-import { type AppContext, ApplicationProxy, type Ending } from './application-proxy.ts';
+import type { AppContext, Ending } from './application-proxy.ts';
+import { BaseApp } from './base-app.ts';
 import type { IsolateProxy } from './isolate-proxy.ts';
 
-/** An app's place in an isolate: the whole process, or a guest's share of it. */
-export interface Berth {
+/** An app's place in an isolate: the whole process, or a part of a shared one. */
+export interface Placement {
   readonly isolate: IsolateProxy;
   readonly link: Link;
   /** Resolves with how the app ended. */
@@ -20,20 +21,20 @@ export interface Berth {
 }
 
 /** An app at the other end of a link. */
-export class LinkedApp extends ApplicationProxy {
+export class LinkedApp extends BaseApp {
   readonly isolate: IsolateProxy;
   readonly messenger: Messenger;
   readonly ended: Promise<Ending>;
-  readonly #berth: Berth;
+  readonly #placement: Placement;
   #requests = 0;
 
-  constructor(descriptor: AppDescriptor, context: AppContext, timer: Timer, berth: Berth) {
+  constructor(descriptor: AppDescriptor, context: AppContext, timer: Timer, placement: Placement) {
     super(descriptor, context, timer);
-    const { link } = berth;
-    this.isolate = berth.isolate;
+    const { link } = placement;
+    this.isolate = placement.isolate;
     this.messenger = link.messenger;
-    this.#berth = berth;
-    this.ended = berth.ended.then((how) => ({ how, wasServing: link.lost > 0 && this.#requests > link.lost }));
+    this.#placement = placement;
+    this.ended = placement.ended.then((how) => ({ how, wasServing: link.lost > 0 && this.#requests > link.lost }));
     link.acceptor = {
       originOf({ uri, origin }) {
         if (!descriptor.uses.some((name) => internalHost(name) === uri.host)) {
@@ -55,27 +56,27 @@ export class LinkedApp extends ApplicationProxy {
   }
 
   get isAlive(): boolean {
-    return this.#berth.link.isOpen && this.isolate.isAlive;
+    return this.#placement.link.isOpen && this.isolate.isAlive;
   }
 
   get requests(): Request[] {
-    return this.#berth.link.requests;
+    return this.#placement.link.requests;
   }
 
   get inFlight(): number {
-    return this.#berth.link.inFlight;
+    return this.#placement.link.inFlight;
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
     this.#requests++;
-    return this.#berth.link.forward(request, responseHandler);
+    return this.#placement.link.forward(request, responseHandler);
   }
 
   kill(why?: string): void {
-    this.#berth.kill(why);
+    this.#placement.kill(why);
   }
 
-  protected cut(reason: Error): void {
-    this.#berth.link.resetAll(reason);
+  cut(reason: Error): void {
+    this.#placement.link.resetAll(reason);
   }
 }

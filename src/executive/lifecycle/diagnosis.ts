@@ -28,7 +28,7 @@ export class Diagnosis {
   circumstance: string | null = null;
   readonly #lines: string[] = [];
 
-  hear(line: string): void {
+  addLine(line: string): void {
     if (this.#lines.push(line.slice(0, MAX_LINE_LENGTH)) > MAX_LINES) this.#lines.shift();
   }
 

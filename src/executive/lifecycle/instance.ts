@@ -1,7 +1,9 @@
 import { type Timer, toError } from '../../core/index.ts';
 import type { ApplicationProxy, Ending } from '../isolates/application-proxy.ts';
+import { startDrain } from './drain.ts';
 import type { Launched, StartCheck } from './launch.ts';
-import { type Limits, monitor, type Vitals } from './monitor.ts';
+import { monitor, type Vitals } from './monitor.ts';
+import type { AppSpec } from './supervised-app.ts';
 
 /** The wait before a restart doubles from the first to the longest. A run of `STEADY_AFTER` clears the count. */
 const FIRST_BACKOFF = 100;
@@ -25,13 +27,13 @@ type State =
 
 export interface InstanceOwner {
   readonly timer: Timer;
-  readonly limits: Limits;
-  readonly drainTimeout: number;
+  readonly spec: AppSpec;
+  /** How long an event loop may go without a turn. */
+  readonly stuckTimeout: number;
   launch(index: number, signal: AbortSignal, check?: StartCheck): Promise<Launched>;
   cameUp(): void;
   wentDown(reason: string, hasFailed: boolean): void;
   underPressure(app: ApplicationProxy, used: number, limit: number): void;
-  log(message: string): void;
 }
 
 /** One of an app's instances. It keeps a copy of the app running, and replaces it when it dies or outgrows its limits. */
@@ -110,50 +112,57 @@ export class Instance {
       await app.destroy();
       throw this.#stopping.signal.reason;
     }
-    const { timer, limits } = this.#owner;
+    const { timer, spec, stuckTimeout } = this.#owner;
     const since = timer.now();
     const previous = this.app;
-    const verdicts = {
+    const listener = {
       pressure: (used: number, limit: number): void => this.#owner.underPressure(app, used, limit),
       tooLarge: (why: string): void => this.#replace(app, why),
     };
     this.#enter({
       name: 'running',
       ...{ app, model, diagnosis, since },
-      vitals: app.isolate && monitor(app, app.isolate, limits, verdicts, timer),
+      vitals: monitor(app, spec, stuckTimeout, listener, timer),
     });
     this.model = model;
     this.reason = null;
-    if (previous !== null) this.#seeOff(previous);
+    if (previous !== null) this.#retire(previous);
     this.#owner.cameUp();
     void app.ended.then(({ how, wasServing }: Ending) => {
       if (this.#state.name !== 'running' || this.#state.app !== app || this.#state.isBeingChecked) return;
       if (timer.now() - since >= STEADY_AFTER) this.#crashes = 0;
       if (wasServing) this.#crashes = Math.min(this.#crashes, MAX_CRASHES - 2);
       const { lastError } = diagnosis;
+      const hasProcess = app.pid !== process.pid && (spec.isolation !== 'shared' || !app.isolate?.isAlive);
       this.#crashed(
-        `${app.isolate ? `Process ${app.pid}` : 'It'} ${how}${lastError === null ? '' : ` after "${lastError}"`}.`,
+        `${hasProcess ? `Process ${app.pid}` : 'It'} ${how}${lastError === null ? '' : ` after "${lastError}"`}.`,
       );
     });
   }
 
   #replace(app: ApplicationProxy, why: string): void {
     if (this.app !== app || this.#attempts.size > 0) return;
-    this.#owner.log(`Replacing process ${app.pid}: ${why}.`);
+    this.#owner.spec.log(`Replacing process ${app.pid}: ${why}.`);
     this.restarts++;
     this.start().catch(() => app.kill(why));
   }
 
-  #seeOff(app: ApplicationProxy): void {
-    const { timer, drainTimeout } = this.#owner;
-    const deadline = timer.now() + drainTimeout;
-    const check = (): void => {
-      if (app.isAlive && app.inFlight > 0 && timer.now() < deadline) timer.schedule(DRAIN_CHECK, check);
-      else void app.destroy().then(() => this.leaving.delete(app));
+  /** No container holds a single copy, so only its count of requests tells when it is done. */
+  #retire(app: ApplicationProxy): void {
+    const { timer, spec } = this.#owner;
+    let unschedule = (): void => {};
+    const stop = (): void => {
+      unschedule();
+      drain.finish();
+      void app.destroy().then(() => this.leaving.delete(app));
     };
-    this.leaving.set(app, deadline);
-    app.notify({ type: 'drain', deadline });
-    check();
+    const stopIfIdle = (): void => {
+      if (app.isAlive && app.inFlight > 0) unschedule = timer.schedule(DRAIN_CHECK, stopIfIdle);
+      else stop();
+    };
+    const drain = startDrain({ inFlight: () => app.inFlight, notify: (event) => app.notify(event), stop }, spec, timer);
+    this.leaving.set(app, drain.deadline);
+    stopIfIdle();
   }
 
   #crashed(reason: string): void {
@@ -166,7 +175,7 @@ export class Instance {
     };
     this.#enter({ name: 'down', unschedule: this.#owner.timer.schedule(delay, restart) });
     this.reason = hasFailed ? `It went down ${crashes} times in a row. ${reason}` : reason;
-    this.#owner.log(`${this.reason}${reason.includes('\n') ? '\n' : ' '}Starting it again in ${delay / 1000} s.`);
+    this.#owner.spec.log(`${this.reason}${reason.includes('\n') ? '\n' : ' '}Starting it again in ${delay / 1000} s.`);
     this.#owner.wentDown(this.reason, hasFailed);
   }
 }

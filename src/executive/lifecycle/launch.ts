@@ -23,7 +23,7 @@ export interface StartCheck {
   run(copy: ApplicationProxy, model: string): Promise<void>;
 }
 
-/** Brings one copy of an app up. If that fails nothing of it is left, and the error quotes the app's own words. */
+/** Brings one copy of an app up. If that fails nothing of it is left, and the error quotes the app's output. */
 export async function launch(
   spec: AppSpec,
   load: (context: AppContext) => ApplicationProxy,
@@ -39,7 +39,7 @@ export async function launch(
     ...context,
     output(stream, line, pid): void {
       context.output(stream, line, pid);
-      diagnosis.hear(line);
+      diagnosis.addLine(line);
     },
     serverChoice(choice): void {
       context.serverChoice?.(choice);
@@ -69,7 +69,7 @@ export async function launch(
     if (check !== undefined) await runCheck(launched, check);
     await settled;
     if (!app.isAlive) throw hasEnded();
-    const used = app.isolate && maxMemory && residentMemory(app.pid);
+    const used = app.isolate && spec.isolation === 'process' && maxMemory && residentMemory(app.pid);
     if (used && maxMemory && used > maxMemory)
       throw new HotberthError('START_FAILED', `Just to start, ${overLimit(used, maxMemory)}. Raise that.`);
     return launched;

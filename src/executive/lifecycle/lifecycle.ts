@@ -1,19 +1,37 @@
 import { HotberthError, Key, toError } from '../../core/index.ts';
-import { LifecycleService } from '../../link/protocol/index.ts';
 import { parseDuration } from '../../manifest/index.ts';
 import { Events } from '../events/events.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 import { IsolateFactory } from '../isolates/isolate-factory.ts';
 import type { ModuleContext, ModuleFactory } from '../module.ts';
 import { Preferences } from '../preferences/preferences.ts';
-import { ServiceRegistry } from '../services/service-registry.ts';
-import { lifecycleServiceFor } from './lifecycle-service.ts';
-import { type AppSpec, SupervisedApp, type Supervision } from './supervised-app.ts';
+import { offerLifecycleService } from './lifecycle-service.ts';
+import type { AppSpec, SupervisedApp } from './supervised-app.ts';
+import { type Supervision, Supervisor } from './supervisor.ts';
 
 const DEFAULT_STUCK_TIMEOUT = '10s';
 
 /** Keeps apps running, and pauses them. A pause is by name, so it holds for every release, and for the next host. */
-export class Lifecycle {
+export interface Lifecycle {
+  /** Every release that has not been stopped. */
+  readonly apps: SupervisedApp[];
+  /** The app is not started yet, but its requests already wait for it. */
+  create(spec: AppSpec): SupervisedApp;
+  /** The release of that name that is in service, or else the newest. Throws `APP_NOT_FOUND`. */
+  find(name: string): SupervisedApp;
+  isPaused(name: string): boolean;
+  /**
+   * Resolves, once the app's hooks have run, with whether anything changed. If a hook throws, nothing has. A change
+   * must be posted as a `paused` or `resumed` event, by which a fleet learns of it.
+   */
+  setPaused(name: string, isPaused: boolean): Promise<boolean>;
+  /** For an app that has been removed: one that is deployed under its name later is not paused. */
+  forget(name: string): Promise<void>;
+  /** Stops every app. */
+  close(): Promise<void>;
+}
+
+class StockLifecycle implements Lifecycle {
   static readonly key: Key<Lifecycle> = new Key('lifecycle');
 
   readonly #supervision: Supervision;
@@ -40,19 +58,16 @@ export class Lifecycle {
     });
   }
 
-  /** Every release that has not been stopped. */
   get apps(): SupervisedApp[] {
     return [...this.#apps];
   }
 
-  /** The app is not started yet, but its requests already wait for it. */
   create(spec: AppSpec): SupervisedApp {
-    const app: SupervisedApp = new SupervisedApp(spec, this.#supervision, () => this.#apps.delete(app));
+    const app: SupervisedApp = new Supervisor(spec, this.#supervision, () => this.#apps.delete(app));
     this.#apps.add(app);
     return app;
   }
 
-  /** The release of that name that is in service, or else the newest. */
   find(name: string): SupervisedApp {
     const named = this.#named(name);
     const found = named.find(({ spec }) => spec.context.isCurrent?.()) ?? named.at(-1);
@@ -64,7 +79,6 @@ export class Lifecycle {
     return this.#preferences.get(pausedKey(name)) === 'true';
   }
 
-  /** Resolves, once the app's hooks have run, with whether anything changed. If a hook throws, nothing has. */
   setPaused(name: string, isPaused: boolean): Promise<boolean> {
     const change = (this.#changes.get(name) ?? Promise.resolve()).then(async () => {
       this.find(name);
@@ -87,7 +101,6 @@ export class Lifecycle {
     return change;
   }
 
-  /** For an app that has been removed: one that is deployed under its name later is not paused. */
   async forget(name: string): Promise<void> {
     this.#changes.delete(name);
     if (!this.isPaused(name)) return;
@@ -132,14 +145,13 @@ function pausedKey(name: string): string {
   return `paused.${name}`;
 }
 
+export const Lifecycle: typeof StockLifecycle = StockLifecycle;
+
 export const lifecycleModule: ModuleFactory<Lifecycle> = {
   key: Lifecycle.key,
   load(context) {
     const lifecycle = new Lifecycle(context);
-    const { grants } = context.config;
-    context
-      .get(ServiceRegistry.key)
-      .registerFor(LifecycleService, (caller) => lifecycleServiceFor(caller, lifecycle, grants));
+    offerLifecycleService(lifecycle, context);
     return lifecycle;
   },
   unload: (lifecycle) => lifecycle.close(),

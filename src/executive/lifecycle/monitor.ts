@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import type { Timer } from '../../core/index.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 import type { IsolateProxy } from '../isolates/isolate-proxy.ts';
+import type { AppSpec } from './supervised-app.ts';
 
 const PING_INTERVAL = 1000;
 const MEMORY_INTERVAL = 250;
@@ -10,13 +11,7 @@ const MEMORY_INTERVAL = 250;
 const PRESSURE = 0.8;
 const RUNAWAY = 1.5;
 
-export interface Limits {
-  maxMemory: number | null;
-  /** How long the event loop may go without a turn. */
-  stuckTimeout: number;
-}
-
-export interface Verdicts {
+export interface MemoryListener {
   pressure(used: number, limit: number): void;
   /** It is over its limit, but can serve until its replacement is up. Repeated for as long as that holds. */
   tooLarge(why: string): void;
@@ -29,48 +24,69 @@ export interface Vitals {
   loopDelay: number;
 }
 
-/** Watches the memory and the event loop of an app's process until the app ends. The result is kept up to date. */
+/** The apps in a shared isolate have one event loop, which is watched once. */
+const watched = new WeakMap<IsolateProxy, Vitals>();
+
+/** Watches an app's process. The result is kept up to date, and is null unless the app has the process to itself. */
 export function monitor(
   app: ApplicationProxy,
-  isolate: IsolateProxy,
-  limits: Limits,
-  verdicts: Verdicts,
+  { isolation, maxMemory }: AppSpec,
+  stuckTimeout: number,
+  listener: MemoryListener,
   timer: Timer,
-): Vitals {
-  const { maxMemory, stuckTimeout } = limits;
-  const interval = maxMemory === null ? PING_INTERVAL : MEMORY_INTERVAL;
+): Vitals | null {
+  const { isolate } = app;
+  if (isolate === null) return null;
+  const vitals = watched.get(isolate) ?? watchEventLoop(isolate, stuckTimeout, timer);
+  watched.set(isolate, vitals);
+  if (isolation === 'shared') return null;
+  if (maxMemory !== null) watchMemory(app, vitals, maxMemory, listener, timer);
+  return vitals;
+}
+
+function watchEventLoop(isolate: IsolateProxy, stuckTimeout: number, timer: Timer): Vitals {
   const vitals: Vitals = { memory: 0, loopDelay: 0 };
   // Counted in ticks and not by the clock, so that a stall of the host itself is not held against the app.
-  let sincePing = PING_INTERVAL;
-  let isAwaitingPong = false;
-  let isUnderPressure = false;
-
+  let waited: number | null = null;
   const ping = async (): Promise<void> => {
     const sentAt = performance.now();
-    sincePing = 0;
-    isAwaitingPong = true;
+    waited = 0;
     vitals.memory = await isolate.ping().catch(() => vitals.memory);
     vitals.loopDelay = performance.now() - sentAt;
-    isAwaitingPong = false;
+    waited = null;
   };
-  const checkMemory = (limit: number): void => {
-    const used = residentMemory(isolate.pid) ?? vitals.memory;
-    if (used > limit * PRESSURE && !isUnderPressure) verdicts.pressure(used, limit);
+  repeatUntil(isolate.ended, PING_INTERVAL, timer, () => {
+    if (waited === null) return void ping();
+    waited += PING_INTERVAL;
+    if (waited >= stuckTimeout) void isolate.kill(true, `its event loop was stuck for ${stuckTimeout / 1000} s`);
+  });
+  return vitals;
+}
+
+function watchMemory(
+  app: ApplicationProxy,
+  vitals: Vitals,
+  limit: number,
+  listener: MemoryListener,
+  timer: Timer,
+): void {
+  let isUnderPressure = false;
+  repeatUntil(app.ended, MEMORY_INTERVAL, timer, () => {
+    const used = residentMemory(app.pid) ?? vitals.memory;
+    if (used > limit * PRESSURE && !isUnderPressure) listener.pressure(used, limit);
     isUnderPressure = used > limit * PRESSURE;
     if (used > limit * RUNAWAY) app.kill(overLimit(used, limit));
-    else if (used > limit) verdicts.tooLarge(overLimit(used, limit));
-  };
+    else if (used > limit) listener.tooLarge(overLimit(used, limit));
+  });
+}
+
+function repeatUntil(end: Promise<unknown>, interval: number, timer: Timer, work: () => void): void {
   const tick = (): void => {
     unschedule = timer.schedule(interval, tick);
-    sincePing += interval;
-    if (!isAwaitingPong && sincePing >= PING_INTERVAL) void ping();
-    else if (isAwaitingPong && sincePing >= stuckTimeout)
-      app.kill(`its event loop was stuck for ${stuckTimeout / 1000} s`);
-    if (maxMemory !== null) checkMemory(maxMemory);
+    work();
   };
   let unschedule = timer.schedule(0, tick);
-  void app.ended.then(() => unschedule());
-  return vitals;
+  void end.then(() => unschedule());
 }
 
 /** Asks the system, which answers also for a process that is too busy to. Null where there is no /proc. */

@@ -13,7 +13,7 @@ import {
 import { type ConnectionInfo, HttpRequest } from '../../http/index.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 
-/** Only the status matters. Content is let end by itself within these bounds, so that the app sees no client leave. */
+/** Only the status matters. Content is read up to these bounds, so that the app does not see a client leave. */
 const MAX_CONTENT_BYTES = 64 * 1024;
 const MAX_CONTENT_TIME = 100;
 
@@ -48,7 +48,7 @@ export function createProbeRequest(copy: ApplicationProxy, method: string, uri: 
   return new HttpRequest(copy.context.outside, uri, { method, headers, connection });
 }
 
-/** Receives the response to a probe, and sees to it that the exchange ends. */
+/** Receives the response to a probe, and makes sure that the exchange ends. */
 export class ProbeResponse implements ResponseHandler, ContentChannel {
   /** Resolves once the content has ended or has been given up. */
   readonly received: Promise<Response>;

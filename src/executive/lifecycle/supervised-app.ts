@@ -1,27 +1,16 @@
-import {
-  AbstractRequestHandler,
-  type ContentChannel,
-  HotberthError,
-  type Request,
-  type ResponseHandler,
-  type Timer,
-} from '../../core/index.ts';
-import { httpViewOf } from '../../http/index.ts';
+import type { AbstractRequestHandler, Request } from '../../core/index.ts';
 import type { AppDescriptor, AppSummary, SystemEvent } from '../../link/protocol/index.ts';
-import type { Events } from '../events/events.ts';
 import type { AppContext, ApplicationProxy } from '../isolates/application-proxy.ts';
-import type { IsolateFactory } from '../isolates/isolate-factory.ts';
-import { Instance, type InstanceOwner } from './instance.ts';
-import { checkLaunched, type Launched, launch, type StartCheck } from './launch.ts';
+import type { Isolation } from '../isolates/isolate-factory.ts';
+import type { StartCheck } from './launch.ts';
 import type { Vitals } from './monitor.ts';
-import { refuse, WaitingRoom } from './waiting-room.ts';
 
 /** How an app is to be run. */
 export interface AppSpec {
   name: string;
   /** For messages, such as "shop 1.2.0". */
   title: string;
-  isolation: 'process' | 'inline';
+  isolation: Isolation;
   instances: number;
   startTimeout: number;
   drainTimeout: number;
@@ -36,14 +25,6 @@ export interface AppSpec {
   log(message: string): void;
 }
 
-export interface Supervision {
-  readonly timer: Timer;
-  readonly isolates: IsolateFactory;
-  readonly events: Events;
-  readonly stuckTimeout: number;
-  isPaused(name: string): boolean;
-}
-
 export interface AppCondition {
   state: AppSummary['state'];
   reason: string | null;
@@ -53,7 +34,7 @@ export interface AppCondition {
   restarts: number;
   /** When its youngest instance came up; null while none runs. */
   since: number | null;
-  /** One for each process. */
+  /** One for each process that the app has to itself. */
   vitals: Vitals[];
   /** Copies that a restart has replaced, and that are finishing their requests. */
   leaving: { pid: number; inFlight: number; deadline: number }[];
@@ -65,156 +46,23 @@ export interface OpenRequest {
   isLeaving: boolean;
 }
 
-/** An app as its callers see it: some instances, kept running, of which the least busy gets each request. */
-export class SupervisedApp extends AbstractRequestHandler {
+/** An app as its callers see it: a request handler in front of instances that are kept running. */
+export interface SupervisedApp extends Pick<AbstractRequestHandler, keyof AbstractRequestHandler> {
   readonly spec: AppSpec;
   /** While true, new requests get 503. The lifecycle module sets it. */
   isPaused: boolean;
-  readonly #supervision: Supervision;
-  readonly #instances: Instance[];
-  readonly #waiting: WaitingRoom;
-  readonly #onStop: () => void;
-  #turn = 0;
-  #stopReason: Error | null = null;
-
-  constructor(spec: AppSpec, supervision: Supervision, onStop: () => void) {
-    super();
-    const { name: app, maxMemory, drainTimeout, log } = spec;
-    const { timer, events, stuckTimeout } = supervision;
-    const owner: InstanceOwner = {
-      ...{ timer, drainTimeout, log, limits: { maxMemory, stuckTimeout } },
-      launch: (index, signal, check) => this.#launch(index, signal, check),
-      cameUp: () => this.#review(),
-      wentDown: (reason, hasFailed) => {
-        events.post({ type: 'crash', app, reason, hasFailed });
-        this.#review();
-      },
-      underPressure(copy, used, limit): void {
-        copy.notify({ type: 'memoryPressure', used, limit });
-        events.post({ type: 'memoryPressure', app, used, limit });
-      },
-    };
-    this.spec = spec;
-    this.isPaused = supervision.isPaused(app);
-    this.#supervision = supervision;
-    this.#instances = Array.from({ length: spec.instances }, (_, index) => new Instance(index, owner));
-    this.#waiting = new WaitingRoom(timer);
-    this.#onStop = onStop;
-  }
-
   /** The copies that are up. */
-  get copies(): ApplicationProxy[] {
-    return this.#instances.flatMap(({ app }) => app ?? []);
-  }
-
-  get requests(): OpenRequest[] {
-    const open = (places: { requests: Request[] }[], isLeaving: boolean): OpenRequest[] =>
-      places.flatMap(({ requests }) => requests.map((request) => ({ request, isLeaving })));
-    const leaving = this.#instances.flatMap((instance) => [...instance.leaving.keys()]);
-    return [...open([this.#waiting, ...this.copies], false), ...open(leaving, true)];
-  }
-
-  get condition(): AppCondition {
-    const instances = this.#instances;
-    const { copies } = this;
-    const running = instances.flatMap((instance) => instance.running ?? []);
-    return {
-      state: this.#hasFailed ? 'failed' : this.isPaused ? 'paused' : copies.length > 0 ? 'running' : 'starting',
-      reason: instances.find(({ reason }) => reason !== null)?.reason ?? null,
-      model: instances.find(({ model }) => model !== null)?.model ?? null,
-      pids: [...new Set(copies.map(({ pid }) => pid))],
-      inFlight: copies.reduce((sum, copy) => sum + copy.inFlight, this.#waiting.size),
-      restarts: instances.reduce((sum, instance) => sum + instance.restarts, 0),
-      since: running.length > 0 ? Math.max(...running.map(({ since }) => since)) : null,
-      vitals: running.flatMap(({ vitals }) => vitals ?? []),
-      leaving: instances.flatMap(({ leaving }) =>
-        [...leaving].map(([{ pid, inFlight }, deadline]) => ({ pid, inFlight, deadline })),
-      ),
-    };
-  }
-
+  readonly copies: ApplicationProxy[];
+  readonly requests: OpenRequest[];
+  /** A deploy fails unless, after `start`, this has a pid, no reason and no restart. */
+  readonly condition: AppCondition;
   /** Starts every instance, or restarts it without losing a request. Rejects with the first failure. */
-  async start(check?: StartCheck): Promise<void> {
-    await Promise.all(this.#instances.map((instance) => instance.start(check)));
-  }
-
-  /** Runs `check` on each copy that is up. If it rejects, the app is of no more use and must be stopped. */
-  async check(check: StartCheck): Promise<void> {
-    const run = (launched: Launched, signal: AbortSignal): Promise<void> =>
-      checkLaunched(this.spec, launched, signal, check);
-    await Promise.all(this.#instances.map((instance) => instance.check(run)));
-  }
-
-  /** Resolves after the first attempt, and goes on trying if that failed. */
-  async keepStarting(): Promise<void> {
-    await Promise.all(this.#instances.map((instance) => instance.keepStarting()));
-  }
-
-  handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
-    if (this.isPaused) return refuse(responseHandler, new HotberthError('APP_PAUSED', 'The app is paused.'));
-    const app = this.#leastBusy();
-    if (app !== null) {
-      return app.handleRequest(
-        request,
-        httpViewOf(request).isUpgrade ? app.webSockets.watch(request, responseHandler) : responseHandler,
-      );
-    }
-    if (this.#stopReason === null && !this.#hasFailed) return this.#waiting.admit(request, responseHandler);
-    return refuse(responseHandler, new HotberthError('APP_UNAVAILABLE', 'The app is not running.'));
-  }
-
-  override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
-    if (this.copies.some((copy) => copy.handleTimeout(request))) return;
-    refuse(responseHandler, new HotberthError('TIMEOUT', 'The app did not answer in time.'));
-  }
-
-  notify(event: SystemEvent): void {
-    for (const copy of this.copies) copy.notify(event);
-  }
-
-  /** Cuts whatever is still in flight. A start that is under way rejects with `reason`. */
-  async stop(reason: Error = STOPPED): Promise<void> {
-    this.#stopReason ??= reason;
-    this.#onStop();
-    const stopped = this.#instances.map((instance) => instance.stop(reason));
-    this.#review();
-    await Promise.all(stopped);
-  }
-
-  get #hasFailed(): boolean {
-    return this.#instances.every(({ hasFailed }) => hasFailed);
-  }
-
-  async #launch(index: number, signal: AbortSignal, check?: StartCheck): Promise<Launched> {
-    const { spec } = this;
-    const { isolates, timer } = this.#supervision;
-    const descriptor = await spec.describe(index);
-    const load = (context: AppContext): ApplicationProxy => isolates.load(descriptor, spec.isolation, context);
-    const launched = await launch(spec, load, timer, signal, check);
-    if (this.isPaused)
-      await launched.app.pause().catch((error: Error) => spec.log(`Its pause hook failed: ${error.message}`));
-    // It may have been resumed while that hook ran, and was not yet among the copies that were told.
-    if (!this.isPaused && launched.app.state === 'paused') await launched.app.resume().catch(() => {});
-    return launched;
-  }
-
-  /** The search starts one further each time, so that idle instances take turns. */
-  #leastBusy(): ApplicationProxy | null {
-    const instances = this.#instances;
-    let best: ApplicationProxy | null = null;
-    this.#turn = (this.#turn + 1) % instances.length;
-    for (let step = 0; step < instances.length; step++) {
-      const { app } = instances[(this.#turn + step) % instances.length] as Instance;
-      if (app !== null && (best === null || app.inFlight < best.inFlight)) best = app;
-    }
-    return best;
-  }
-
-  #review(): void {
-    if (this.#stopReason === null && this.condition.state === 'starting') return;
-    this.#waiting.release((request, responseHandler) => this.handleRequest(request, responseHandler));
-  }
+  start(check?: StartCheck): Promise<void>;
+  /** Runs `check` on each copy that is up. If it rejects, the caller must stop the app. */
+  check(check: StartCheck): Promise<void>;
+  /** Resolves after the first attempt to start, and goes on trying if that failed. */
+  keepStarting(): Promise<void>;
+  notify(event: SystemEvent): void;
+  /** Cuts what is still in flight, and resolves when nothing runs. A start that is under way rejects with `reason`. */
+  stop(reason?: Error): Promise<void>;
 }
-
-/** Made once: the stack of a new one would hold the generation that has just ended, and through it all before. */
-const STOPPED = new HotberthError('CANCELLED', 'The app was stopped.');

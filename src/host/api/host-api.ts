@@ -29,7 +29,7 @@ export interface Reporter {
   warning(message: string): void;
 }
 
-export type Isolation = 'process' | 'inline';
+export type Isolation = 'process' | 'inline' | 'shared';
 export type AppState = 'starting' | 'running' | 'paused' | 'failed';
 
 /** One app to deploy. The optional fields are flags: they stay with the app until they are changed or unset. */

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { HotberthError } from '../../core/index.ts';
 import type { Installer } from '../../executive/index.ts';
-import { checkEnv, parseBinding, readManifest } from '../../manifest/index.ts';
+import { checkEnv, type KnownModel, parseBinding, readManifest } from '../../manifest/index.ts';
 import type { DeploySpec, Reporter } from '../api/host-api.ts';
 import { type Flags, type Lineup, membersOf, nameOf, type ReleaseRecord, settingsOf, titleOf } from './records.ts';
 import { blaming, type LocalSpec } from './sources.ts';
@@ -22,13 +22,14 @@ export async function readArrivals(
   specs: readonly LocalSpec[],
   generation: number,
   reporter: Reporter,
+  models: readonly KnownModel[],
 ): Promise<Arrival[]> {
   const arrivals = new Map<string, Arrival>();
   // A candidate's flags are the newer ones, so it comes last.
   const running = new Map(membersOf(current).map((release) => [nameOf(release), release]));
   for (const spec of specs) {
     const folder = spec.source;
-    const manifest = await readManifest(folder, { name: spec.name }).catch(blaming(spec.archive));
+    const manifest = await readManifest(folder, { name: spec.name, models }).catch(blaming(spec.archive));
     const { name } = manifest;
     const twin = arrivals.get(name);
     if (twin !== undefined) {

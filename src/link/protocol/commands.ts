@@ -32,11 +32,11 @@ export const Command = {
   Initialized: 'hotberth/initialized',
   /** → the isolate's resident memory, in bytes */
   Ping: 'hotberth/ping',
-  /** One way: a guest's number. The isolate opens a tunnel of that number for it. */
-  AdmitGuest: 'hotberth/admit-guest',
-  /** One way, from the isolate: `GuestOutput`, and `GuestExit`. */
-  GuestOutput: 'hotberth/guest-output',
-  GuestExit: 'hotberth/guest-exit',
+  /** One way: an id for a new app in a shared isolate, which opens a tunnel with that id for it. */
+  AddSharedApp: 'hotberth/add-shared-app',
+  /** One way, from the isolate: `SharedAppOutput`, and `SharedAppExit`. */
+  SharedAppOutput: 'hotberth/shared-app-output',
+  SharedAppExit: 'hotberth/shared-app-exit',
 } as const;
 
 /** Apps choose their own message types, which must not be able to pass for a command. */
@@ -56,8 +56,10 @@ export interface AppDescriptor {
   args: string[];
   /** Null to recognise it. */
   model: string | null;
-  /** From a model's name to the module that takes the place of its stock container. */
+  /** From a model's name to the file of its container, for the models that are added or replaced. */
   containers?: Record<string, string>;
+  /** A folder for Node's compile cache that outlives the release. */
+  compileCache?: string;
   /** The whole environment. */
   env: Record<string, string>;
   /** The patterns that lead to the app. */
@@ -82,8 +84,8 @@ export interface ServiceCall {
   args: unknown[];
 }
 
-export type GuestOutput = { guest: number; stream: 'stdout' | 'stderr'; chunk: Uint8Array | string };
-export type GuestExit = { guest: number; code: number };
+export type SharedAppOutput = { id: number; stream: 'stdout' | 'stderr'; chunk: Uint8Array | string };
+export type SharedAppExit = { id: number; code: number };
 
 /** What an app can hear of the system around it. */
 export interface SystemEvents {

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
-import { reportFault } from '../../core/index.ts';
+import { reportFault } from '../../../core/index.ts';
 
 /** Each line is the whole list. Input ends when the host does, however it does. */
 const SCRIPT = 'while read -r line; do groups=$line; done; for group in $groups; do kill -s KILL -- "-$group"; done';

@@ -18,7 +18,7 @@ const MAX_WAITING = 1024;
 
 type Destination = (request: Request, responseHandler: ResponseHandler) => ContentChannel | null;
 
-interface Waiter {
+interface QueuedRequest {
   request: Request;
   responseHandler: ResponseHandler;
   content: BufferedContentChannel;
@@ -26,48 +26,53 @@ interface Waiter {
 }
 
 /** Holds requests, with their content, while an app has no running instance. */
-export class WaitingRoom {
+export class RequestQueue {
   readonly #timer: Timer;
-  readonly #waiters = new Set<Waiter>();
+  readonly #entries = new Set<QueuedRequest>();
 
   constructor(timer: Timer) {
     this.#timer = timer;
   }
 
   get requests(): Request[] {
-    return Array.from(this.#waiters, ({ request }) => request);
+    return Array.from(this.#entries, ({ request }) => request);
   }
 
   get size(): number {
-    return this.#waiters.size;
+    return this.#entries.size;
   }
 
-  admit(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
-    if (this.#waiters.size >= MAX_WAITING) {
+  add(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
+    if (this.#entries.size >= MAX_WAITING) {
       return refuse(responseHandler, new HotberthError('OVERLOADED', 'Too many requests wait for the app to start.'));
     }
-    const waiter: Waiter = { request, responseHandler, content: new BufferedContentChannel(), stopWaiting: () => {} };
-    const turnAway = (error: Error): void => this.#send(waiter, (_, handler) => refuse(handler, error));
-    this.#waiters.add(waiter);
-    waiter.stopWaiting = this.#timer.schedule(MAX_WAIT, () =>
-      turnAway(new HotberthError('APP_UNAVAILABLE', `The app did not come up within ${MAX_WAIT / 1000} s.`)),
+    const entry: QueuedRequest = {
+      request,
+      responseHandler,
+      content: new BufferedContentChannel(),
+      stopWaiting: () => {},
+    };
+    const reject = (error: Error): void => this.#send(entry, (_, handler) => refuse(handler, error));
+    this.#entries.add(entry);
+    entry.stopWaiting = this.#timer.schedule(MAX_WAIT, () =>
+      reject(new HotberthError('APP_UNAVAILABLE', `The app did not come up within ${MAX_WAIT / 1000} s.`)),
     );
-    request.onCancel(turnAway);
+    request.onCancel(reject);
     // A client that has sent all of its request and then ended its side must still reach the app.
     const { inbound } = httpViewOf(request);
     if (inbound) inbound.outlivesHalfClose = true;
-    return waiter.content;
+    return entry.content;
   }
 
-  /** Lets everyone go, in the order of arrival. */
-  release(destination: Destination): void {
-    for (const waiter of [...this.#waiters]) this.#send(waiter, destination);
+  /** Passes every request on, in the order of arrival. */
+  flush(destination: Destination): void {
+    for (const entry of [...this.#entries]) this.#send(entry, destination);
   }
 
-  #send(waiter: Waiter, destination: Destination): void {
-    if (!this.#waiters.delete(waiter)) return;
-    const { request, responseHandler, content } = waiter;
-    waiter.stopWaiting();
+  #send(entry: QueuedRequest, destination: Destination): void {
+    if (!this.#entries.delete(entry)) return;
+    const { request, responseHandler, content } = entry;
+    entry.stopWaiting();
     try {
       content.connectTo(destination(request, responseHandler) ?? NullContent);
     } catch (error) {

@@ -1,0 +1,55 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { HotberthError } from '../../../core/index.ts';
+import type { IsolateCommand } from './command.ts';
+import type { Reaper } from './reaper.ts';
+
+export interface Exit {
+  code: number | null;
+  signal: string | null;
+}
+
+/** A child's descriptors 1, 2 and 3, seen from one end. */
+export type Pipes<T = Socket> = [stdout: T, stderr: T, link: T];
+
+/** An isolate's process. Its pipes have not been read from yet. */
+export interface SpawnedProcess {
+  readonly pid: number;
+  readonly pipes: Pipes;
+  readonly exited: Promise<Exit>;
+}
+
+/** Forks on the calling thread, which stands still until the child runs. When the child exits, its group is killed. */
+export function spawnIsolate(
+  { args, cwd, env }: IsolateCommand,
+  reaper: Reaper,
+  pipes: Pipes<Socket | 'pipe'> = ['pipe', 'pipe', 'pipe'],
+): SpawnedProcess {
+  // A group of its own: Ctrl-C must reach the host alone, and the app's children must end with the app.
+  const child: ChildProcess = spawn(process.execPath, args, { cwd, env, stdio: ['ignore', ...pipes], detached: true });
+  const { pid } = child;
+  if (pid === undefined) {
+    child.on('error', () => {});
+    throw new HotberthError(
+      'START_FAILED',
+      'Its process could not be made. Check the limits on processes and open files.',
+    );
+  }
+  reaper.watch(pid);
+  const exited = new Promise<Exit>((resolve) => {
+    child.once('exit', (code, signal) => {
+      killGroup(pid);
+      reaper.forget(pid);
+      resolve({ code, signal });
+    });
+  });
+  return { pid, pipes: child.stdio.slice(1) as Pipes, exited };
+}
+
+export function killGroup(leader: number): void {
+  try {
+    process.kill(-leader, 'SIGKILL');
+  } catch {
+    // The group is already empty.
+  }
+}
