@@ -1,9 +1,11 @@
+import { parseEnv } from 'node:util';
 import { HotberthError } from '../core/index.ts';
 import { checkEnv, MAX_ENV_BYTES } from './env.ts';
 import { inContext } from './in-context.ts';
 import { decodeText, placeOf } from './text.ts';
 
 export const MAX_ENV_FILE_BYTES = 2 * MAX_ENV_BYTES;
+const MAX_NAMES_SHOWN = 10;
 
 const BLANK_OR_COMMENT = /[^\S\n]*(?:#[^\n]*)?(?:\n|$)/y;
 const ASSIGNMENT = /[^\S\n]*(?:export[^\S\n]+)?([A-Za-z_][\w.-]*)[^\S\n]*=/y;
@@ -12,8 +14,35 @@ const REST_OF_LINE = /[^\n]*/y;
 const QUOTED: Record<string, RegExp> = { '"': /((?:[^"\\]|\\.)*)"/sy, "'": /([^']*)'/y, '`': /([^`]*)`/y };
 const ESCAPES: Record<string, string> = { '\\n': '\n', '\\r': '\r', '\\"': '"' };
 
-/** Reads a dotenv file. Nothing is expanded, the last of two assignments wins, and errors never quote a line. */
-export function parseEnvFile(bytes: Uint8Array, path: string): Record<string, string> {
+/**
+ * Reads a dotenv file that was given to Hotberth. Nothing is expanded, the last of two assignments wins, and errors
+ * never quote a line. Node's parser is not used, since it cuts `p#ss` to `p` and skips bad lines without a word.
+ * `warn` is told of values that an app would get differently from `node --env-file`.
+ */
+export function parseEnvFile(
+  bytes: Uint8Array,
+  path: string,
+  warn?: (message: string) => void,
+): Record<string, string> {
+  const variables = readVariables(bytes, path);
+  const names = warn ? disputedNames(variables, parseEnv(decodeText(bytes)) as NodeJS.Dict<string>) : '';
+  if (names !== '') {
+    warn?.(
+      `${path}: "node --env-file" would read ${names} differently, as it ends a value at any # and knows fewer escapes. ` +
+        'Hotberth cuts nothing. Put the value in single quotes to have both agree.',
+    );
+  }
+  return variables;
+}
+
+/** The variables to which Node's parser gives another value, as a list for a message. Values may be secret. */
+export function disputedNames(variables: Record<string, string>, byNode: NodeJS.Dict<string>): string {
+  const names = Object.keys(variables).filter((name) => variables[name] !== byNode[name]);
+  const more = names.length - MAX_NAMES_SHOWN;
+  return names.slice(0, MAX_NAMES_SHOWN).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
+function readVariables(bytes: Uint8Array, path: string): Record<string, string> {
   return inContext('BAD_ENV', path, () => {
     if (bytes.length > MAX_ENV_FILE_BYTES) {
       throw new HotberthError(

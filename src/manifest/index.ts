@@ -1,5 +1,6 @@
 // What the other folders may use.
 
+export { type EnvFileOption, parseAppEnvFile, readAppEnvFiles, splitEnvFileOptions } from './app-env-files.ts';
 export { APP_NAME, checkAppName, deriveAppName } from './app-name.ts';
 export { parseBinding } from './binding.ts';
 export { type BundleManifest, readBundleManifest } from './bundle-manifest.ts';

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { parseAppEnvFile, splitEnvFileOptions } from '../../src/manifest/app-env-files.ts';
 import { checkEnv } from '../../src/manifest/env.ts';
 import { parseEnvFile } from '../../src/manifest/env-file.ts';
 import { ENCODINGS } from './folder.ts';
@@ -50,6 +51,48 @@ it.each([
   ['A=hunter2\0', 'Line 1 is not UTF-8'],
 ])('a bad line is named by its number, not its value: %j', (text, message) => {
   expect(refusal(() => parseEnvFile(Buffer.from(text, 'latin1'), 'prod.env'))).toContain(`prod.env: ${message}`);
+});
+
+function withWarnings(parse: typeof parseAppEnvFile, text: string) {
+  const warnings: string[] = [];
+  const variables = parse(Buffer.from(text), '.env', (message) => warnings.push(message));
+  expect(warnings.join()).not.toContain('hunter2');
+  return { variables, warnings };
+}
+
+it('a file given to Hotberth keeps a # in a value, and says that Node would not', () => {
+  expect(withWarnings(parseEnvFile, 'A=p#hunter2\nB=1')).toEqual({
+    variables: { A: 'p#hunter2', B: '1' },
+    warnings: [expect.stringContaining('would read A differently')],
+  });
+});
+
+it.each([
+  ['A=p#hunter2\nB=1', { A: 'p', B: '1' }, 'does not read A as written'],
+  ['\ufeffA=hunter2\nB=1', { B: '1' }, 'does not read A as written'],
+  ["A='x'hunter2", { A: 'x' }, 'Line 1 has text after'],
+])('a file of the app’s own is read by Node, and what that loses is named: %j', (text, variables, warning) => {
+  expect(withWarnings(parseAppEnvFile, text)).toMatchObject({
+    variables,
+    warnings: [expect.stringContaining(warning)],
+  });
+});
+
+it.each([parseEnvFile, parseAppEnvFile])('a file that means one thing gives no warning (%#)', (parse) => {
+  expect(withWarnings(parse, `# note\r\nexport A='p#ss' # why\r\nB="1\\n2"\r\nC=\r\n`)).toEqual({
+    variables: { A: 'p#ss', B: '1\n2', C: '' },
+    warnings: [],
+  });
+});
+
+it('the env files among Node’s options are found in both spellings', () => {
+  expect(splitEnvFileOptions(['--env-file', 'a', '-r', 'x', '--env-file-if-exists=b=c'])).toEqual({
+    files: [
+      { path: 'a', isOptional: false },
+      { path: 'b=c', isOptional: true },
+    ],
+    others: ['-r', 'x'],
+  });
 });
 
 it('variables that no process could start with are refused without their values', () => {

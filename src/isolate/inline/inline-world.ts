@@ -5,13 +5,14 @@ import { inspect } from 'node:util';
 import { overlay, Realm } from '../../application/index.ts';
 import { isHttpServer } from '../../http/internals/index.ts';
 import type { AppDescriptor } from '../../link/protocol/index.ts';
+import { type EnvFileOption, readAppEnvFiles, splitEnvFileOptions } from '../../manifest/index.ts';
 import type { AppWorld } from '../app-world.ts';
 import { installCopyUp } from '../copy-up.ts';
 import { defaultExportOf } from '../default-export.ts';
 import { Exited } from '../exited.ts';
 import { ISOLATE } from '../isolate.ts';
 import { ListenTrap } from '../listen-trap.ts';
-import { createProcessView } from './process-view.ts';
+import { addMissing, createProcessView } from './process-view.ts';
 import { catchStrays, follow, type StrayKind, type Suspect, stopFollowing } from './strays.ts';
 import { inWorkingDirectory } from './working-directory.ts';
 
@@ -39,6 +40,7 @@ export class InlineWorld implements AppWorld, Suspect {
   readonly #realm: Realm;
   readonly #process: NodeJS.Process;
   readonly #entry: string;
+  readonly #envFiles: readonly EnvFileOption[];
   readonly #owner: InlineOwner;
   readonly #stopCatching = catchStrays(this);
   #hasExited = false;
@@ -53,6 +55,7 @@ export class InlineWorld implements AppWorld, Suspect {
       argv: [process.execPath, this.#entry, ...app.args],
       directory: app.directory,
       write: (stream, chunk) => owner.write(stream, chunk),
+      warn: (message) => owner.warning(message),
       require: (id) => this.#realm.modules.createRequire(this.#entry)(id),
       exit: (code) => {
         this.exit(code);
@@ -76,8 +79,10 @@ export class InlineWorld implements AppWorld, Suspect {
     const releases = dirname(app.tree);
     if (!guardedFolders.has(releases)) installCopyUp(releases);
     guardedFolders.add(releases);
-    if (app.nodeOptions.length > 0) {
-      owner.warning(`Node's options cannot apply to an inline app, so ${app.nodeOptions.join(' ')} has no effect.`);
+    const { files, others } = splitEnvFileOptions(app.nodeOptions);
+    this.#envFiles = files;
+    if (others.length > 0) {
+      owner.warning(`Node's options cannot apply to an inline app, so ${others.join(' ')} has no effect.`);
     }
   }
 
@@ -97,6 +102,8 @@ export class InlineWorld implements AppWorld, Suspect {
   }
 
   async load(): Promise<unknown> {
+    const warn = (message: string): void => this.#owner.warning(message);
+    addMissing(this.env, readAppEnvFiles(this.#process.cwd(), this.#envFiles, warn));
     const { exports } = await this.#realm.modules.load(this.#entry, true);
     return defaultExportOf(exports);
   }

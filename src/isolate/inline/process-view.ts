@@ -2,9 +2,9 @@ import { EventEmitter } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { resolve } from 'node:path';
-import { parseEnv } from 'node:util';
 import { nativeAddonRefused } from '../../application/index.ts';
 import { HotberthError } from '../../core/index.ts';
+import { parseAppEnvFile } from '../../manifest/index.ts';
 import { outputStream } from './standard-output.ts';
 
 /** What would change the process under the host and every other app. */
@@ -20,11 +20,12 @@ const REFUSED = [
   'setUncaughtExceptionCaptureCallback',
 ];
 
-export interface ProcessFacts {
+export interface ProcessViewOptions {
   env: Record<string, string>;
   argv: string[];
   directory: string;
   write(stream: 'stdout' | 'stderr', chunk: Uint8Array | string): void;
+  warn(message: string): void;
   require(id: string): unknown;
   /** It must not return. */
   exit(code: number): never;
@@ -34,7 +35,15 @@ export interface ProcessFacts {
  * The `process` of an inline app. Its environment, folder, output, listeners and exit are its own; the rest, such as
  * `pid` and `memoryUsage`, is the host's.
  */
-export function createProcessView({ env, argv, directory, write, require, exit }: ProcessFacts): NodeJS.Process {
+export function createProcessView({
+  env,
+  argv,
+  directory,
+  write,
+  warn,
+  require,
+  exit,
+}: ProcessViewOptions): NodeJS.Process {
   const view: NodeJS.Process = Object.create(Object.getPrototypeOf(process));
   for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(process))) {
     const shared = descriptor.get
@@ -57,8 +66,8 @@ export function createProcessView({ env, argv, directory, write, require, exit }
     cwd: () => directory,
     getBuiltinModule: (id: string) => (isBuiltin(id) ? require(id) : undefined),
     loadEnvFile(path: string | URL = '.env'): void {
-      const text = readFileSync(typeof path === 'string' ? resolve(directory, path) : path, 'utf8');
-      for (const [name, value] of Object.entries(parseEnv(text))) view.env[name] ??= value;
+      const bytes = readFileSync(path instanceof URL ? path : resolve(directory, String(path)));
+      addMissing(view.env, parseAppEnvFile(bytes, String(path), warn));
     },
     exit: (code?: number) => exit(Number(code ?? view.exitCode ?? 0)),
     reallyExit: exit,
@@ -75,6 +84,11 @@ export function createProcessView({ env, argv, directory, write, require, exit }
     Object.defineProperty(view, name, { value, writable: true, enumerable: true, configurable: true });
   }
   return view;
+}
+
+/** As in Node, a variable that is already set wins over one from a file. */
+export function addMissing(env: NodeJS.ProcessEnv, variables: NodeJS.Dict<string>): void {
+  for (const [name, value] of Object.entries(variables)) env[name] ??= value;
 }
 
 export function refuse(call: string): () => never {
