@@ -1,6 +1,8 @@
 import {
   AbstractResource,
   type ActiveContainer,
+  CleanupDeadline,
+  Cleanups,
   ContainerSlot,
   CurrentContainer,
   type DeactivatedContainer,
@@ -26,7 +28,12 @@ export interface LoaderOptions extends BundleOptions {
   overrides?: readonly Module[];
   /** How long a deactivated container may be held before the watchdog reports and ends it: 30 minutes by default. */
   staleAfter?: number;
+  /** How long an asynchronous `destroy()` is awaited before it is reported and given up: 50 s by default. */
+  destroyTimeout?: number;
 }
+
+/** The time that a shutdown is given by default, in milliseconds. */
+export const SHUTDOWN_DEADLINE = 50_000;
 
 type State =
   | { name: 'stopped' }
@@ -34,7 +41,7 @@ type State =
   | { name: 'running'; run: Run }
   | { name: 'stopping'; run: Run; stopped: Promise<void> };
 
-/** One life of the application. Every container holds it, so it ends after the last of them. */
+/** The application from one `start()` to its stop. Every container holds it, so it ends after the last of them. */
 class Run extends AbstractResource {
   application: Application | null = null;
   mayActivate = false;
@@ -54,13 +61,29 @@ export class ApplicationLoader implements ContainerActivator {
   readonly #scope: Scope;
   readonly #bundles: StockBundleInstaller;
   readonly #staleAfter: number;
+  readonly #deadline: CleanupDeadline;
+  readonly #cleanups: Cleanups;
   #applicationClass: ApplicationClass | undefined;
+  #timer: Timer;
   #watchdog: Watchdog;
   #active: ActiveContainer | null = null;
   #state: State = { name: 'stopped' };
   #activations = 0;
 
-  constructor({ application, modules = [], overrides = [], staleAfter = 30 * 60_000, ...rest }: LoaderOptions = {}) {
+  constructor({
+    application,
+    modules = [],
+    overrides = [],
+    staleAfter = 30 * 60_000,
+    destroyTimeout = SHUTDOWN_DEADLINE,
+    ...rest
+  }: LoaderOptions = {}) {
+    if (typeof destroyTimeout !== 'number' || !(destroyTimeout >= 0)) {
+      const message = `"destroyTimeout" must be a number of milliseconds from 0 up, not ${String(destroyTimeout)}.`;
+      throw new HotberthError('ILLEGAL_ARGUMENT', message);
+    }
+    this.#deadline = new CleanupDeadline(() => this.#timer, destroyTimeout);
+    this.#cleanups = new Cleanups(this.#deadline);
     this.#bundles = new StockBundleInstaller(rest, () => this.#scope);
     this.#staleAfter = staleAfter;
     const own = (binder: Binder): void => {
@@ -70,6 +93,7 @@ export class ApplicationLoader implements ContainerActivator {
     };
     this.#applicationClass = application;
     this.#scope = new Scope(new Scope(null, [defaults, own]), [forwardMetrics, ...modules], overrides);
+    this.#timer = this.#scope.get(Timer);
     this.#watchdog = this.#newWatchdog();
   }
 
@@ -90,7 +114,8 @@ export class ApplicationLoader implements ContainerActivator {
   }
 
   activateContainer(builder: ContainerBuilder | null): DeactivatedContainer | null {
-    this.#active = builder && freeze(builder, `Container ${++this.#activations}`, this.#scope, this.#activeRun());
+    this.#active =
+      builder && freeze(builder, `Container ${++this.#activations}`, this.#scope, this.#activeRun(), this.#cleanups);
     const previous = this.#slot.swap(this.#active);
     if (previous !== null) this.#watchdog.watch(previous);
     return previous;
@@ -106,6 +131,7 @@ export class ApplicationLoader implements ContainerActivator {
     this.#scope.extend(modules);
     this.#applicationClass = application;
     // The modules may have bound another timer or metric consumer.
+    this.#timer = this.#scope.get(Timer);
     this.#watchdog = this.#newWatchdog();
   }
 
@@ -121,7 +147,7 @@ export class ApplicationLoader implements ContainerActivator {
     await started;
   }
 
-  /** Resolves when the last request has ended and the application is destroyed. A later `start` works. */
+  /** Resolves when the last request has ended, and the application and its parts are destroyed. `start` may follow. */
   async stop(): Promise<void> {
     if (this.#state.name === 'starting') await this.#state.started.catch(() => {});
     if (this.#state.name === 'running') {
@@ -132,21 +158,28 @@ export class ApplicationLoader implements ContainerActivator {
   }
 
   /** Ends the watchdog, the application's scope and every bundle, for good. It never rejects. */
-  destroy(): Promise<void> {
+  async destroy(): Promise<void> {
     this.#watchdog.stop();
-    this.#scope[Symbol.dispose]();
+    // A stop() that is still under way has been given up by the caller, so nothing of it is awaited.
+    const isStopping = this.#state.name === 'stopping';
+    if (isStopping) this.#deadline.giveUp();
+    const cleanups = isStopping ? new Cleanups(this.#deadline) : this.#cleanups;
+    cleanups.collect(() => this.#scope[Symbol.dispose]());
+    // The code of a cleanup may belong to a bundle, whose timers and sockets end when it stops.
+    if (cleanups.isPending) await cleanups.settled();
     return this.#bundles.close();
   }
 
-  /** Who holds the containers that should end: the answer to why `stop()` has not resolved. */
+  /** Why `stop()` has not resolved: who holds the containers that should end, and what is still being destroyed. */
   currentState(): string {
     // An application's stop() may be waiting for its server, and so for a request on the active container.
     const active = this.#state.name === 'stopping' && this.#active !== null ? [this.#active] : [];
-    return [...this.#watchdog.containers, ...active].map((container) => container.currentState()).join('\n');
+    const held = [...this.#watchdog.containers, ...active].filter((container) => container.isHeld);
+    return [...held.map((container) => container.currentState()), ...this.#cleanups.describe()].join('\n');
   }
 
   #newWatchdog(): Watchdog {
-    return new Watchdog(this.#scope.get(Timer), this.#scope.get(Metric), this.#staleAfter);
+    return new Watchdog(this.#timer, this.#scope.get(Metric), this.#staleAfter);
   }
 
   #activeRun(): Run {
@@ -170,7 +203,7 @@ export class ApplicationLoader implements ContainerActivator {
   }
 
   async #stop(run: Run): Promise<void> {
-    await reporting('stop', () => run.application?.stop?.());
+    await this.#callApplication('stop', () => run.application?.stop?.());
     await this.#end(run);
   }
 
@@ -179,15 +212,21 @@ export class ApplicationLoader implements ContainerActivator {
     this.activateContainer(null);
     run.release();
     await run.ended;
-    await reporting('destroy', () => run.application?.destroy?.());
+    await this.#cleanups.settled();
+    await this.#callApplication('destroy', () => run.application?.destroy?.());
+    await this.#cleanups.settled();
     this.#state = { name: 'stopped' };
   }
-}
 
-async function reporting(method: string, call: () => void | Promise<void>): Promise<void> {
-  try {
-    await call();
-  } catch (error) {
-    reportFault(`The application's ${method}() failed.`, error);
+  /** While the method runs it counts as a cleanup, so that whatever it releases is awaited too. */
+  async #callApplication(method: string, call: () => void | Promise<void>): Promise<void> {
+    const calling = async (): Promise<void> => {
+      try {
+        await this.#cleanups.collect(call);
+      } catch (error) {
+        reportFault(`The application's ${method}() failed.`, error);
+      }
+    };
+    await this.#cleanups.add(calling(), null);
   }
 }

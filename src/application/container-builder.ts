@@ -3,6 +3,7 @@ import {
   BindingRepository,
   type BindingSet,
   BindingSetSelector,
+  type Cleanups,
   type ClientProvider,
   DEFAULT_BINDING_SET,
   type RequestHandler,
@@ -41,7 +42,11 @@ export let freeze: (
   name: string,
   parent: Scope,
   application: SharedResource,
+  cleanups: Cleanups,
 ) => ActiveContainer;
+
+/** The servers, clients and handlers that a container built from `builder` would hold. */
+export let componentsOf: (builder: ContainerBuilder) => SharedResource[];
 
 /** Describes the next container. It takes no reference: the container does, on activation. */
 export class ContainerBuilder {
@@ -89,7 +94,12 @@ export class ContainerBuilder {
   }
 
   static {
-    freeze = (builder, name, parent, application) => {
+    componentsOf = (builder) => {
+      const bindings = [...builder.#serverBindings.values(), ...builder.#clientBindings.values()];
+      const handlers = bindings.flatMap((repository) => Array.from(repository, ([, handler]) => handler));
+      return [...builder.#servers, ...builder.#clients, ...handlers];
+    };
+    freeze = (builder, name, parent, application, cleanups) => {
       builder.serverBindings();
       builder.clientBindings();
       const scope = new Scope(parent, [forwardMetrics, ...builder.#modules]);
@@ -104,6 +114,7 @@ export class ContainerBuilder {
           provider: scope,
           timer: scope.get(Timer),
           appContext: builder.appContext,
+          cleanups,
         });
       } finally {
         scope.release();

@@ -5,6 +5,6 @@ export { ApplicationLoader, type LoaderOptions } from './application-loader.ts';
 export { type Callable, type Members, overlay } from './bundles/builtins.ts';
 export { nativeAddonRefused } from './bundles/module-graph.ts';
 export { Realm } from './bundles/realm.ts';
-export { ContainerBuilder } from './container-builder.ts';
+export { ContainerBuilder, componentsOf } from './container-builder.ts';
 export { type Binder, Injector, type Module } from './injector.ts';
 export { runApplication } from './run-application.ts';

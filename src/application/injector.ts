@@ -1,4 +1,13 @@
-import { AbstractResource, HotberthError, isSharedResource, Key, type Provider, reportFault } from '../core/index.ts';
+import {
+  AbstractResource,
+  Cleanups,
+  HotberthError,
+  isSharedResource,
+  Key,
+  type Provider,
+  reportFault,
+  trackCleanup,
+} from '../core/index.ts';
 
 export type Factory<T> = (injector: Injector) => T;
 
@@ -7,7 +16,7 @@ export interface Binder {
   /** The scope does not own `value`, and never ends it. */
   value<T>(key: Key<T>, value: NoInfer<T>): void;
 
-  /** Made on first use, once per scope. When the scope ends it is released, or disposed, newest first. */
+  /** Made on first use, once per scope. When the scope ends, each is released or disposed in turn, newest first. */
   singleton<T>(key: Key<T>, factory: Factory<NoInfer<T>>): void;
 
   /** Made anew for each `get`, and owned by whoever asked. */
@@ -22,8 +31,8 @@ export interface Injector extends Provider {
 
 export const Injector: Key<Injector> = new Key('Injector');
 
-type Recipe = { kind: 'singleton' | 'transient'; factory: Factory<unknown> };
-type Binding = { kind: 'value'; value: unknown } | Recipe;
+type FactoryBinding = { kind: 'singleton' | 'transient'; factory: Factory<unknown> };
+type KeyBinding = { kind: 'value'; value: unknown } | FactoryBinding;
 
 /** The keys being made right now, outermost first. Factories are synchronous, so one list serves every scope. */
 const making: { scope: Scope; name: string }[] = [];
@@ -35,8 +44,8 @@ const making: { scope: Scope; name: string }[] = [];
 export class Scope extends AbstractResource implements Injector {
   readonly #parent: Scope | null;
   readonly #overrides: readonly Module[];
-  readonly #bindings: Map<string, Binding>;
-  readonly #made: unknown[] = [];
+  readonly #bindings: Map<string, KeyBinding>;
+  readonly #made: { name: string; value: unknown }[] = [];
 
   /** `overrides` replace what `modules` bind, here and in every scope below. */
   constructor(parent: Scope | null, modules: readonly Module[], overrides: readonly Module[] = []) {
@@ -73,17 +82,12 @@ export class Scope extends AbstractResource implements Injector {
   }
 
   protected override destroy(): void {
-    for (const value of this.#made.splice(0).reverse()) {
-      try {
-        if (isSharedResource(value)) value.release();
-        else (value as Partial<Disposable> | null | undefined)?.[Symbol.dispose]?.();
-      } catch (error) {
-        reportFault('An injected value failed while its scope was ending.', error);
-      }
-    }
+    // One at a time, since a value may use the older ones that it was made from until it has ended.
+    const newestFirst = this.#made.splice(0).reverse();
+    new Cleanups().inOrder(newestFirst.map((made) => (): void => endSingleton(made.name, made.value)));
   }
 
-  #make(name: string, { kind, factory }: Recipe): unknown {
+  #make(name: string, { kind, factory }: FactoryBinding): unknown {
     if (this.retainCount === 0) {
       throw new HotberthError('ILLEGAL_STATE', `The scope of ${name} has ended. Ask for it while holding a request.`);
     }
@@ -95,12 +99,24 @@ export class Scope extends AbstractResource implements Injector {
       const value = factory(this);
       if (kind === 'singleton') {
         this.#bindings.set(name, { kind: 'value', value });
-        this.#made.push(value);
+        this.#made.push({ name, value });
       }
       return value;
     } finally {
       making.pop();
     }
+  }
+}
+
+function endSingleton(name: string, value: unknown): void {
+  const disposable = value as Partial<Disposable & AsyncDisposable> | null | undefined;
+  try {
+    const end = isSharedResource(value)
+      ? value.release
+      : (disposable?.[Symbol.dispose] ?? disposable?.[Symbol.asyncDispose]);
+    trackCleanup(`The injected ${name}`, end?.call(value));
+  } catch (error) {
+    reportFault('An injected value failed while its scope was ending.', error);
   }
 }
 
@@ -115,9 +131,9 @@ function boundTwice(name: string): HotberthError {
   );
 }
 
-function collect(modules: readonly Module[]): Map<string, Binding> {
-  const bindings = new Map<string, Binding>();
-  const bind = ({ name }: Key<unknown>, binding: Binding): void => {
+function collect(modules: readonly Module[]): Map<string, KeyBinding> {
+  const bindings = new Map<string, KeyBinding>();
+  const bind = ({ name }: Key<unknown>, binding: KeyBinding): void => {
     if (bindings.has(name)) throw boundTwice(name);
     bindings.set(name, binding);
   };

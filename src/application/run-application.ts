@@ -1,9 +1,7 @@
 import { HotberthError, reportFault, systemTimer } from '../core/index.ts';
 import type { Application } from './application.ts';
-import { ApplicationLoader, type LoaderOptions } from './application-loader.ts';
+import { ApplicationLoader, type LoaderOptions, SHUTDOWN_DEADLINE } from './application-loader.ts';
 import { onShutdownSignal } from './shutdown.ts';
-
-const DEFAULT_KILL_AFTER = 50_000;
 
 /** On the process, so that two copies of this library agree. */
 const RUNNING = Symbol.for('hotberth.application');
@@ -28,9 +26,12 @@ export interface RunningApplication {
 
 /** Starts the one application of this process, and keeps the process alive until a signal or `stop()` ends it. */
 export async function runApplication(options: RunOptions): Promise<RunningApplication> {
-  const { bundle, user, signal, killAfter = DEFAULT_KILL_AFTER } = options;
+  const { bundle, user, signal, killAfter = SHUTDOWN_DEADLINE } = options;
   check(options);
-  const loader = new ApplicationLoader(options);
+  const loader = new ApplicationLoader({
+    ...options,
+    destroyTimeout: options.destroyTimeout ?? Math.max(0, killAfter),
+  });
   Reflect.set(process, RUNNING, true);
   const kill = (when: string): void => {
     const holders = loader.currentState() || "No container is held: the application's own code has not returned.";
@@ -43,11 +44,11 @@ export async function runApplication(options: RunOptions): Promise<RunningApplic
   const stopped = new Promise<void>((resolve) => {
     requestStop = resolve;
   }).then(async () => {
-    const spare = systemTimer.schedule(killAfter, () => kill(`within ${killAfter / 1000} s`));
+    const cancelKill = systemTimer.schedule(killAfter, () => kill(`within ${killAfter / 1000} s`));
     await started.catch(() => {});
     await loader.stop();
     await loader.destroy();
-    for (const undo of [spare, letExit, stopListening]) undo();
+    for (const undo of [cancelKill, letExit, stopListening]) undo();
     signal?.removeEventListener('abort', requestStop);
     Reflect.deleteProperty(process, RUNNING);
   });

@@ -49,7 +49,7 @@ export class Watchdog {
   #check(): void {
     this.#unschedule = null;
     for (const [container, since] of this.#deactivatedAt) {
-      if (this.#timer.now() - since <= this.#staleAfter) continue;
+      if (!container.isHeld || this.#timer.now() - since <= this.#staleAfter) continue;
       reportFault(
         `${container} is still held ${this.#staleAfter / 60_000} minutes after it was replaced, and is ended now.\n${container.currentState()}`,
       );

@@ -28,8 +28,14 @@ export { RequestDispatch } from './dispatch/request-dispatch.ts';
 export { respond } from './dispatch/respond.ts';
 export { ResponseDispatch } from './dispatch/response-dispatch.ts';
 export { type Content, inBackground, sendContent } from './dispatch/send-content.ts';
+export { headersToSend } from './dispatch/standard-response.ts';
 export { codeOf, ERROR_CODES, type ErrorCode, HotberthError, toError } from './errors.ts';
 export { AbstractRequestHandler, type RequestHandler, type ResponseHandler, respondEmpty } from './handler.ts';
+export {
+  type AsyncHandlerOptions,
+  AsyncRequestHandler,
+  type HandlerFunction,
+} from './handlers/async-request-handler.ts';
 export { DelegatedRequestHandler } from './handlers/delegated-request-handler.ts';
 export { checkWhole } from './handlers/limits.ts';
 export { deferredHeaders, HeaderFields, type HeaderFieldsInit } from './header-fields.ts';
@@ -44,6 +50,7 @@ export {
 } from './provider.ts';
 export { onFault, reportFault } from './report.ts';
 export { Request, type RequestOptions } from './request.ts';
+export { CleanupDeadline, Cleanups, trackCleanup } from './resource/cleanups.ts';
 export {
   AbstractResource,
   isSharedResource,

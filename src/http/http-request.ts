@@ -115,9 +115,14 @@ export class HttpRequest extends Request {
   }
 }
 
-/** The HTTP side of any request, also one from another copy of this library. A plain `Request` reads as a GET. */
+/** Also recognises one from another copy of this library. */
+export function isHttpRequest(request: Request): request is HttpRequest {
+  return BRAND in request;
+}
+
+/** The HTTP side of any request. A plain `Request` reads as a GET. */
 export function httpViewOf(request: Request): HttpView {
-  if (BRAND in request) return request as HttpRequest;
+  if (isHttpRequest(request)) return request;
   const { target } = request.uri;
   return {
     method: 'GET',

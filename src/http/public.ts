@@ -8,6 +8,7 @@ export {
   type ResponseFilter,
 } from './filters/http-filters.ts';
 export { type ConnectionInfo, HttpRequest, type HttpRequestOptions } from './http-request.ts';
+export { type HttpHandlerFunction, HttpRequestHandler } from './http-request-handler.ts';
 export { HttpResponse, type HttpResponseOptions } from './http-response.ts';
 export { NodeServerHandler } from './node/node-server-handler.ts';
 export type { KeyPair } from './server/certificates.ts';

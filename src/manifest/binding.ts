@@ -6,7 +6,6 @@ export function parseBinding(text: string): string {
     new HotberthError('BAD_PATTERN', `${JSON.stringify(text)} is not a binding. ${remedy}`);
   if (/[\s?#]/.test(text))
     throw refuse('It would never match: leave out queries and fragments, and write spaces as %20.');
-  if (text.startsWith('/')) return new UriPattern(`http://*${text}`).toString();
-  if (text.includes('://')) return new UriPattern(text).toString();
+  if (text.startsWith('/') || text.includes('://')) return new UriPattern(text).toString();
   throw refuse('Write a path such as "/shop/*" or a URI pattern such as "http://shop.example/*".');
 }

@@ -2,7 +2,7 @@ import {
   type Application,
   ApplicationLoader,
   type Binder,
-  type ContainerActivator,
+  ContainerActivator,
   type ContainerBuilder,
   type Injector,
   type LoaderOptions,
@@ -26,6 +26,7 @@ import {
   Uri,
 } from '../core/index.ts';
 import { HttpRequest } from '../http/index.ts';
+import { ReleaseCheck } from './release-check.ts';
 import { fetchResponse, type TestResponse } from './test-response.ts';
 
 const DEFAULT_CLOSE_TIMEOUT = 2000;
@@ -33,6 +34,8 @@ const DEFAULT_CLOSE_TIMEOUT = 2000;
 export interface TestDriverOptions extends LoaderOptions {
   /** Short for an override that binds `Timer`. */
   timer?: Timer;
+  /** Makes `close()` also reject if a handler, client or server that a container held has not been destroyed. */
+  checkReleased?: boolean;
 }
 
 export interface SendOptions {
@@ -45,22 +48,33 @@ export interface SendOptions {
 /** A running kernel for a test, with no container active. Closing it is a leak check. */
 export class TestDriver implements ContainerActivator, CurrentContainer, AsyncDisposable {
   readonly #loader: ApplicationLoader;
+  readonly #releaseCheck: ReleaseCheck | null;
   #closed: Promise<void> | null = null;
 
-  private constructor(loader: ApplicationLoader) {
+  private constructor(loader: ApplicationLoader, releaseCheck: ReleaseCheck | null) {
     this.#loader = loader;
+    this.#releaseCheck = releaseCheck;
   }
 
-  static async start({ timer, overrides = [], ...options }: TestDriverOptions = {}): Promise<TestDriver> {
-    const time = timer ? [(binder: Binder): void => binder.value(Timer, timer)] : [];
-    const loader = new ApplicationLoader({ ...options, overrides: [...overrides, ...time] });
+  static async start({
+    timer,
+    checkReleased,
+    overrides = [],
+    ...options
+  }: TestDriverOptions = {}): Promise<TestDriver> {
+    const releaseCheck = checkReleased ? new ReleaseCheck(() => loader) : null;
+    const own = (binder: Binder): void => {
+      if (timer) binder.value(Timer, timer);
+      if (releaseCheck) binder.value(ContainerActivator, releaseCheck);
+    };
+    const loader: ApplicationLoader = new ApplicationLoader({ ...options, overrides: [...overrides, own] });
     try {
       await loader.start();
     } catch (error) {
       loader.destroy();
       throw error;
     }
-    return new TestDriver(loader);
+    return new TestDriver(loader, releaseCheck);
   }
 
   get application(): Application | null {
@@ -76,7 +90,7 @@ export class TestDriver implements ContainerActivator, CurrentContainer, AsyncDi
   }
 
   activateContainer(builder: ContainerBuilder | null): DeactivatedContainer | null {
-    return this.#loader.activateContainer(builder);
+    return (this.#releaseCheck ?? this.#loader).activateContainer(builder);
   }
 
   newReference(uri: Uri, origin?: RequestOrigin): Container {
@@ -125,9 +139,9 @@ export class TestDriver implements ContainerActivator, CurrentContainer, AsyncDi
     });
   }
 
-  /** Stops the application. Rejects with `RESOURCE_LEAK`, naming the holders, if a container is still held. */
+  /** Stops the application. Rejects with `RESOURCE_LEAK`, naming the cause, if that does not finish in time. */
   async close(timeout: number = DEFAULT_CLOSE_TIMEOUT): Promise<void> {
-    if (await this.awaitClose(timeout)) return;
+    if (await this.awaitClose(timeout)) return this.#releaseCheck?.verify();
     const holders = this.#loader.currentState() || "The application's stop() or destroy() has not finished.";
     this.#loader.destroy();
     throw new HotberthError('RESOURCE_LEAK', `Not everything was released within ${timeout} ms.\n${holders}`);

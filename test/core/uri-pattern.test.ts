@@ -14,8 +14,23 @@ describe('UriPattern', () => {
     }
   });
 
+  it('takes a path alone for that path on every host, as a manifest does', () => {
+    expect(new UriPattern('/shop/*').equals(new UriPattern('http://*/shop/*'))).toBe(true);
+    expect(new UriPattern('/shop/*').match('https://h:81/shop/a')?.pathGroups).toEqual(['a']);
+  });
+
   it.each([
-    ...['', '/shop/*', 'http://shop', '://shop/', 'http:///', 'http://shop:/', 'http://shop:8*/'],
+    ...[
+      '',
+      'shop/*',
+      '/shop?page=1',
+      '/my shop',
+      'http://shop',
+      '://shop/',
+      'http:///',
+      'http://shop:/',
+      'http://shop:8*/',
+    ],
     ...['http://shop:-1/', 'http://shop:65536/', 'http://::1/', 'http://[::1/', null],
   ])('refuses %j', (pattern) => {
     expect(() => new UriPattern(pattern as string)).toThrow(coded('BAD_PATTERN'));

@@ -45,19 +45,27 @@ describe('AsyncRequestHandler', () => {
     [new Response(201), [201, '']],
     [{ status: 202, content: ['a', 'b'] }, [202, 'ab']],
     [{ response: new Response(203), content: 'c' }, [203, 'c']],
+    [{ status: 201, json: { a: 'é' } }, [201, '{"a":"é"}']],
+    [{ json: null }, [200, 'null']],
+    [new globalThis.Response('a', { status: 202 }), [202, 'a']],
   ])('sends the reply %j, though the content was never read', async (reply, expected) => {
     kernel.serve(new AsyncRequestHandler(async () => reply));
     expect(await ask('unread')).toEqual(expected);
   });
 
-  it.each([[undefined], [{}], [{ id: 1 }], [{ status: 'ok' }], [['a']], [new globalThis.Response('a')]])(
-    'answers 500 for %j, which is no reply',
-    async (reply) => {
-      kernel.serve(new AsyncRequestHandler(() => reply));
-      expect(await ask()).toEqual([500, '']);
-      expect(kernel.takeFaults()).toMatchObject([{ error: coded('ILLEGAL_ARGUMENT') }]);
-    },
-  );
+  it.each([
+    [undefined],
+    [{}],
+    [{ id: 1 }],
+    [{ status: 'ok' }],
+    [['a']],
+    [{ json: undefined }],
+    [{ json: 1, content: 'a' }],
+  ])('answers 500 for %j, which is no reply', async (reply) => {
+    kernel.serve(new AsyncRequestHandler(() => reply));
+    expect(await ask()).toEqual([500, '']);
+    expect(kernel.takeFaults()).toMatchObject([{ error: coded('ILLEGAL_ARGUMENT') }]);
+  });
 
   it('answers 500 for a throw, 413 for too much content, and 501 until it is given work', async () => {
     kernel.serve(new AsyncRequestHandler(explode));

@@ -2,7 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { FetchHandler, type HttpRequest } from '../../src/http/public.ts';
 import {
   abortContent,
+  ContainerActivator,
   type ContentChannel,
+  type Injector,
   ReadableContentChannel,
   Response,
   ResponseDispatch,
@@ -52,6 +54,41 @@ describe('TestDriver', () => {
     );
     await expect(kernel.driver.send('test://host/')).rejects.toBe(boom);
   });
+});
+
+describe('the leak check', () => {
+  function bind(activator: ContainerActivator) {
+    const handler = new Handler();
+    const builder = activator.newContainerBuilder();
+    builder.clientBindings('other').bind('/*', handler);
+    activator.activateContainer(builder);
+    return handler;
+  }
+
+  test('passes a handler that its creator never released, unless checkReleased is set', async () => {
+    const [lax, strict] = [await testing.TestDriver.start(), await testing.TestDriver.start({ checkReleased: true })];
+    for (const driver of [lax, strict]) bind(driver);
+    await lax.close();
+    await expect(strict.close()).rejects.toMatchObject({
+      code: 'RESOURCE_LEAK',
+      message: expect.stringMatching(/Handler: 1 reference\n.*has not called release/),
+    });
+  });
+
+  test.each([true, false])(
+    'with checkReleased covers what an application activates (released: %s)',
+    async (releases) => {
+      class App {
+        constructor(readonly injector: Injector) {}
+        start() {
+          const handler = bind(this.injector.get(ContainerActivator));
+          if (releases) handler.release();
+        }
+      }
+      const driver = await testing.TestDriver.start({ application: App, checkReleased: true });
+      expect(await driver.close().catch((error) => error.code)).toBe(releases ? undefined : 'RESOURCE_LEAK');
+    },
+  );
 });
 
 describe('the non-working doubles', () => {

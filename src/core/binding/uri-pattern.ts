@@ -3,6 +3,7 @@ import { MAX_PORT, tryUri, type Uri } from '../uri.ts';
 import { Glob } from './glob.ts';
 
 const PATTERN = /^([^:/]+):\/\/(\[[\da-f:.*]+\]|[^:/[\]]+)(?::(\*|\d+))?(\/.*)$/i;
+const BARE_PATH = /^\/[^\s?#]*$/;
 
 export interface UriMatch {
   /** What the stars took, in order: scheme, host, port (if the pattern leaves it open and the URI has one), path. */
@@ -19,6 +20,7 @@ export function routingScheme(scheme: string): string {
 /**
  * `scheme://host[:port]/path`, where `*` stands for any run of characters, dots and slashes included.
  * Scheme and host ignore case. The path is compared undecoded, and the query is ignored.
+ * A path alone, such as `/shop/*`, stands for that path on every host, under `http` and `https`.
  */
 export class UriPattern {
   readonly scheme: string;
@@ -33,12 +35,14 @@ export class UriPattern {
   readonly #path: Glob;
 
   constructor(pattern: string) {
-    const [, scheme, host, port = '*', path] = PATTERN.exec(pattern) ?? [];
+    const whole = BARE_PATH.test(pattern) ? `http://*${pattern}` : pattern;
+    const [, scheme, host, port = '*', path] = PATTERN.exec(whole) ?? [];
     if (scheme === undefined || host === undefined || path === undefined || Number(port) > MAX_PORT) {
       throw new HotberthError(
         'BAD_PATTERN',
-        `${JSON.stringify(String(pattern))} is not a URI pattern. Write it as scheme://host[:port]/path, ` +
-          `such as http://*/shop/*. The slash after the host is required, and a port is * or at most ${MAX_PORT}.`,
+        `${JSON.stringify(String(pattern))} is not a URI pattern. Write a path with no query, such as /shop/*, or ` +
+          'scheme://host[:port]/path, such as http://*/shop/*. ' +
+          `The slash after the host is required, and a port is * or at most ${MAX_PORT}.`,
       );
     }
     this.scheme = routingScheme(scheme.toLowerCase());

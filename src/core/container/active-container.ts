@@ -4,7 +4,13 @@ import type { RequestHandler } from '../handler.ts';
 import type { Key, Provider } from '../key.ts';
 import { reportFault } from '../report.ts';
 import type { Request } from '../request.ts';
-import { AbstractResource, type ResourceReference, type SharedResource } from '../resource/resource.ts';
+import { Cleanups } from '../resource/cleanups.ts';
+import {
+  AbstractResource,
+  awaitDestructionIn,
+  type ResourceReference,
+  type SharedResource,
+} from '../resource/resource.ts';
 import { ResourcePool } from '../resource/resource-pool.ts';
 import type { Timer } from '../timer.ts';
 import { type Uri, withoutQuery } from '../uri.ts';
@@ -17,35 +23,41 @@ export interface ContainerConfig {
   readonly servers: readonly SharedResource[];
   readonly serverBindings: ReadonlyMap<string, Bindings>;
   readonly clientBindings: ReadonlyMap<string, Bindings>;
-  /** Held as long as the container, and released after its handlers. */
+  /** Held as long as the container. Each is released once the handlers and the owners before it are destroyed. */
   readonly owners: readonly SharedResource[];
   readonly selector: BindingSetSelector;
   readonly provider: Provider;
   readonly timer: Timer;
   readonly appContext: unknown;
+  /** The application's group, which also waits for what this container's parts do when they are destroyed. */
+  readonly cleanups: Cleanups;
 }
 
-/** One configuration. Being active is its creator's reference; each request on it holds another. */
+/** One configuration. Its creator's reference lasts while it is active, and each request on it holds another. */
 export class ActiveContainer extends AbstractResource implements DeactivatedContainer {
   readonly config: ContainerConfig;
   readonly terminated: Promise<void>;
-  readonly #parts = new ResourcePool();
-  #isTerminated = false;
+  /** What it holds, in the order of release. */
+  readonly #stages: ResourcePool[] = [];
+  readonly #cleanups: Cleanups;
+  #state: 'held' | 'releasing' | 'terminated' = 'held';
   #announceTermination: () => void = () => {};
   #task: (() => void) | null = null;
 
   constructor(config: ContainerConfig) {
     super();
     this.config = config;
+    this.#cleanups = new Cleanups(config.cleanups);
     this.terminated = new Promise((resolve) => {
       this.#announceTermination = resolve;
     });
     const sets = [...config.serverBindings.values(), ...config.clientBindings.values()];
     const handlers = sets.flatMap((set) => Array.from(set, ([, handler]) => handler));
     try {
-      for (const part of [...config.servers, ...handlers, ...config.owners]) this.#parts.retain(part, this);
+      this.#hold([...config.servers, ...handlers]);
+      for (const owner of config.owners) this.#hold([owner]);
     } catch (error) {
-      this.#parts.release();
+      for (const stage of this.#stages) stage.release();
       throw error;
     }
   }
@@ -55,7 +67,12 @@ export class ActiveContainer extends AbstractResource implements DeactivatedCont
   }
 
   get isTerminated(): boolean {
-    return this.#isTerminated;
+    return this.#state === 'terminated';
+  }
+
+  /** False once it has begun to release its parts. */
+  get isHeld(): boolean {
+    return this.#state === 'held';
   }
 
   newReference(uri: Uri, origin?: RequestOrigin): Container {
@@ -79,20 +96,20 @@ export class ActiveContainer extends AbstractResource implements DeactivatedCont
       throw new HotberthError('ILLEGAL_STATE', `${this} already has a termination task. Await "terminated" instead.`);
     }
     this.#task = task;
-    if (this.#isTerminated) task();
+    if (this.isTerminated) task();
   }
 
   /** Lets go of everything, whoever still holds this container. Only a watchdog calls it early. */
   terminate(): void {
-    if (this.#isTerminated) return;
-    this.#parts.release();
-    this.#isTerminated = true;
-    this.#announceTermination();
-    try {
-      this.#task?.();
-    } catch (error) {
-      reportFault(`The termination task of ${this} threw.`, error);
-    }
+    if (!this.isHeld) return;
+    this.#state = 'releasing';
+    const releases = this.#stages.map((stage) => (): void => stage.release());
+    this.#cleanups.inOrder([...releases, (): void => this.#finish()]);
+  }
+
+  override currentState(depth?: number): string {
+    if (this.#state !== 'releasing') return super.currentState(depth);
+    return [`${this}: waits for its parts`, ...this.#cleanups.describe()].join('\n  ');
   }
 
   override toString(): string {
@@ -101,6 +118,22 @@ export class ActiveContainer extends AbstractResource implements DeactivatedCont
 
   protected override destroy(): void {
     this.terminate();
+  }
+
+  #hold(parts: readonly SharedResource[]): void {
+    const stage = new ResourcePool();
+    this.#stages.push(stage);
+    for (const part of parts) awaitDestructionIn(this.config.cleanups, stage.retain(part, this));
+  }
+
+  #finish(): void {
+    this.#state = 'terminated';
+    this.#announceTermination();
+    try {
+      this.#task?.();
+    } catch (error) {
+      reportFault(`The termination task of ${this} threw.`, error);
+    }
   }
 }
 

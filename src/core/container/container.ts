@@ -46,7 +46,7 @@ export interface DeactivatedContainer {
   /** Whatever its builder was given. */
   readonly appContext: unknown;
 
-  /** Resolves once it has let go of its servers and handlers. */
+  /** Resolves once it has released its servers and handlers, and each `destroy()` that this caused has finished. */
   readonly terminated: Promise<void>;
 
   /** Runs `task` synchronously on termination, or at once if that is past. It takes one task only. */

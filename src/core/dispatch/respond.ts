@@ -5,6 +5,7 @@ import type { ResponseHandler } from '../handler.ts';
 import type { Request } from '../request.ts';
 import type { Response } from '../response.ts';
 import { type Content, sendContent } from './send-content.ts';
+import { WebStreamSource } from './web-stream-source.ts';
 
 /** Sends a response with its content. Cancelling `request` cuts it and rejects at once, however silent the source is. */
 export async function respond(
@@ -16,13 +17,17 @@ export async function respond(
   const channel = handler.handleResponse(response) ?? NullContent;
   const writer = new FastContentWriter(channel);
   let stopListening = (): void => {};
+  let stream: WebStreamSource | null = null;
   try {
+    stream = WebStreamSource.from(content);
     await new Promise((resolve, reject) => {
-      sendContent(writer, content, channel).then(resolve, reject);
+      sendContent(writer, stream ?? content, channel).then(resolve, reject);
       stopListening = request.onCancel(reject);
     });
   } catch (thrown) {
     writer.abort(toError(thrown));
+    // Only after the abort: a cancelled stream reads as ended, which would close the content as whole.
+    void stream?.return();
     throw thrown;
   } finally {
     stopListening();

@@ -1,6 +1,7 @@
 import { HotberthError } from '../errors.ts';
 import type { Key, Provider } from '../key.ts';
 import { reportFault } from '../report.ts';
+import { trackCleanup } from './cleanups.ts';
 import { AbstractResource, type SharedResource } from './resource.ts';
 
 /** Holds many resources as one, and lets go of them in the order they were added. */
@@ -16,7 +17,7 @@ export class ResourcePool extends AbstractResource {
   /** Takes over the creator's reference: the caller must not release `resource`. */
   add<T extends SharedResource>(resource: T): T {
     this.#checkAlive();
-    this.#drops.push(() => resource.release());
+    this.#drops.push(() => trackCleanup(resource, resource.release()));
     return resource;
   }
 
@@ -24,7 +25,7 @@ export class ResourcePool extends AbstractResource {
   retain<T extends SharedResource>(resource: T, context: unknown = this): T {
     this.#checkAlive();
     const reference = resource.refer(context);
-    this.#drops.push(() => reference.close());
+    this.#drops.push(() => trackCleanup(resource, reference.close()));
     return resource;
   }
 
@@ -42,7 +43,7 @@ export class ResourcePool extends AbstractResource {
       try {
         drop();
       } catch (error) {
-        // One faulty component must not strand those after it.
+        // One faulty component must not keep those after it from being released.
         reportFault('A resource failed while it was being released.', error);
       }
     }

@@ -1,4 +1,5 @@
 import { HotberthError } from '../errors.ts';
+import { type Cleanups, trackCleanup } from './cleanups.ts';
 
 /**
  * Something that is destroyed when its last holder lets go. It starts with one reference, its creator's.
@@ -51,13 +52,20 @@ class Reference implements ResourceReference {
 
 let unlink: (resource: AbstractResource, reference: Reference) => void;
 
+/** Has `group` wait for the destruction of `resource`, whoever drops its last reference and however late. */
+export let awaitDestructionIn: (group: Cleanups, resource: SharedResource) => void;
+
 /** Counts references and calls `destroy()` at zero. `using` releases the creator's reference. */
 export abstract class AbstractResource implements SharedResource, Disposable {
   #count = 1;
   #released = false;
   #newest: Reference | null = null;
+  #cleanups: Cleanups | null = null;
 
   static {
+    awaitDestructionIn = (group: Cleanups, resource: SharedResource): void => {
+      if (#cleanups in resource) resource.#cleanups = group;
+    };
     unlink = (resource: AbstractResource, reference: Reference): void => {
       const { previous, next } = reference;
       if (previous !== null) previous.next = next;
@@ -121,11 +129,25 @@ export abstract class AbstractResource implements SharedResource, Disposable {
     return this.constructor.name;
   }
 
-  /** Runs once, synchronously, when the last reference goes. */
+  /**
+   * Is called once, as soon as the last reference goes. An override may be `async`: its container's `terminated` and
+   * the loader's `stop()` then wait for it, and a rejection is reported as a fault.
+   */
   protected destroy(): void {}
 
   #drop(): void {
-    if (--this.#count === 0) this.destroy();
+    if (--this.#count > 0) return;
+    if (this.#cleanups === null) this.#destroy();
+    else this.#destroyIn(this.#cleanups);
+  }
+
+  #destroyIn(group: Cleanups): void {
+    group.collectByDefault(() => this.#destroy());
+  }
+
+  #destroy(): void {
+    const result: unknown = this.destroy();
+    if (result !== undefined) trackCleanup(this, result);
   }
 }
 

@@ -7,6 +7,7 @@ import {
   type Request,
   type ResponseHandler,
   respondEmpty,
+  trackCleanup,
 } from '../../core/index.ts';
 import { errorResponse } from '../error-response.ts';
 import { UpstreamCall } from './upstream-call.ts';
@@ -63,7 +64,14 @@ export class HttpClient extends AbstractClientProvider {
   }
 
   protected override destroy(): void {
-    this.#agent?.then((agent) => agent.destroy()).catch(() => {});
+    // A failure to load undici has already been given to the requests that needed it.
+    trackCleanup(
+      this,
+      this.#agent?.then(
+        (agent) => agent.destroy(),
+        () => {},
+      ),
+    );
   }
 
   #load(): Promise<Agent> {

@@ -3,6 +3,7 @@ import {
   type ContentChannel,
   HeaderFields,
   HotberthError,
+  headersToSend,
   type Request as KernelRequest,
   NullContent,
   type ResponseHandler,
@@ -11,11 +12,9 @@ import {
   toError,
 } from '../../core/index.ts';
 import { HttpResponse, mayHaveContent } from '../http-response.ts';
-import { fromHeaders } from './lazy-request.ts';
 import { LazyResponse } from './lazy-response.ts';
 
 const NOTHING = new Uint8Array(0);
-const DECODED_BY_FETCH = /^(?:x-gzip|gzip|deflate|br)$/i;
 
 /** Sends a standard `Response` as the kernel's. Returns a promise, which never rejects, only if the body streams. */
 export function sendResponse(
@@ -37,12 +36,7 @@ export function sendResponse(
     return null;
   }
   const { status, statusText } = response;
-  const headers = HeaderFields.fromFlat(fromHeaders(response.headers));
-  // A response passed on from fetch() has been decoded, but still has the headers of its encoded form.
-  if (response.url && DECODED_BY_FETCH.test(headers.getFirst('content-encoding') ?? '')) {
-    headers.remove('content-encoding');
-    headers.remove('content-length');
-  }
+  const headers = headersToSend(response);
   const reader = response.body?.getReader();
   const channel =
     handler.handleResponse(new HttpResponse(status, { statusText: statusText || null, headers })) ?? NullContent;

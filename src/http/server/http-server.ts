@@ -1,7 +1,14 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import type { TLSSocket, Server as TlsServer } from 'node:tls';
-import { AbstractServerProvider, type CurrentContainer, codeOf, HotberthError, reportFault } from '../../core/index.ts';
+import {
+  AbstractServerProvider,
+  type CurrentContainer,
+  codeOf,
+  HotberthError,
+  reportFault,
+  trackCleanup,
+} from '../../core/index.ts';
 import type { FilterSource } from '../filters/http-filters.ts';
 import { ParserPool } from '../internals/llhttp.ts';
 import { checkInternals } from '../internals/self-check.ts';
@@ -55,7 +62,7 @@ export class HttpServer extends AbstractServerProvider {
   #emptied: Promise<void> | null = null;
   #refusal: Error | null = null;
 
-  constructor(container: CurrentContainer, options: HttpServerOptions) {
+  constructor(container: CurrentContainer, options: HttpServerOptions = {}) {
     super(container);
     const { port = 0, host = '127.0.0.1', fd, certificates, trustedProxies } = options;
     const { filters = null, onServed = null, onCut = null } = options;
@@ -164,7 +171,7 @@ export class HttpServer extends AbstractServerProvider {
   }
 
   protected override destroy(): void {
-    void this.close();
+    trackCleanup(this, this.close());
   }
 
   #createTlsServer(fallback: KeyPair): TlsServer {

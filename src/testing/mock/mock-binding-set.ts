@@ -1,18 +1,20 @@
 import type { ContainerBuilder } from '../../application/index.ts';
 import {
-  AbstractRequestHandler,
   BindingRepository,
   type Chunk,
   type ContentChannel,
   HeaderFields,
   type HeaderFieldsInit,
   HotberthError,
+  NoopSharedResource,
   ReadableContentChannel,
   type Request,
+  type RequestHandler,
   Response,
   ResponseDispatch,
   type ResponseHandler,
   reportFault,
+  respondEmpty,
   toError,
 } from '../../core/index.ts';
 import { DerivedBindingSet, methodOf } from './derived-binding-set.ts';
@@ -92,7 +94,8 @@ function keyOf(method: string | null, uri: string, body: string): string {
   return JSON.stringify([method, uri, body]);
 }
 
-class MockClient extends AbstractRequestHandler {
+/** It counts no references: it owns nothing, and nobody but the builder is given it to release. */
+class MockClient extends NoopSharedResource implements RequestHandler {
   readonly #answer: (call: MockCall) => Promise<ResponseDispatch>;
 
   constructor(answer: (call: MockCall) => Promise<ResponseDispatch>) {
@@ -106,6 +109,10 @@ class MockClient extends AbstractRequestHandler {
       .then((response) => void response.dispatch(responseHandler))
       .catch((error: unknown) => reportFault(`The mock answer to ${request} could not be sent.`, error));
     return content;
+  }
+
+  handleTimeout(_request: Request, responseHandler: ResponseHandler): void {
+    respondEmpty(responseHandler, new Response(504));
   }
 
   async #prepare(request: Request, content: ReadableContentChannel): Promise<ResponseDispatch> {
