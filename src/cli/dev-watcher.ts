@@ -4,15 +4,15 @@ import { codeOf } from '../core/index.ts';
 
 const MAX_WATCHED_FOLDERS = 10_000;
 
-/** What editors leave beside a file, and logs: with the output sent to one, each deploy would cause the next. */
-const NOISE = /^(\.git|\.DS_Store|4913|nohup\.out|\.#.*|#.*#|.*(~|\.sw[a-px]|\.log|___jb_\w+___))$/;
+/** Editors' temporary files, and logs. If our own output went to a watched log, each deploy would cause more. */
+const IGNORED_NAME = /^(\.git|\.DS_Store|4913|nohup\.out|\.#.*|#.*#|.*(~|\.sw[a-px]|\.log|___jb_\w+___))$/;
 
 /** What npm, pnpm and Yarn write into node_modules when an install is complete. */
 const INSTALL_RECORD = /^\.(package-lock\.json|modules\.yaml|yarn-integrity|yarn-state\.yml)$/;
 
 /**
- * Hears of changes to an app's own files. It watches folders, since saving by rename would end a watch on a file, and
- * one by one, since a recursive watch would take in all of node_modules.
+ * Reports changes to an app's own files. It watches folders, since saving by rename would end a watch on a file.
+ * It watches each folder separately, since a recursive watch would include all of node_modules.
  */
 export class SourceWatcher {
   readonly #root: string;
@@ -25,12 +25,13 @@ export class SourceWatcher {
   }
 
   /**
-   * Watches the folders that exist now, less the `ignored` paths. Call it before each reading of the app: what a new
-   * folder gets is then either read or heard of. Returns a warning if some cannot be watched.
+   * Watches the folders that exist now, except the `ignored` paths. Call it before each snapshot, so that a file in a
+   * new folder is either in that snapshot or reported as a change. Returns a warning if some cannot be watched.
    */
   renew(ignored: ReadonlySet<string>): string | null {
     const earlier = this.#watchers.splice(0);
-    const counts = (folder: string, name: string): boolean => !NOISE.test(name) && !ignored.has(join(folder, name));
+    const isRelevant = (folder: string, name: string): boolean =>
+      !IGNORED_NAME.test(name) && !ignored.has(join(folder, name));
     try {
       // A build may delete the app's folder itself, and make it anew.
       this.#watch(dirname(this.#root), (name) => name === basename(this.#root));
@@ -39,8 +40,8 @@ export class SourceWatcher {
         if (this.#watchers.length > MAX_WATCHED_FOLDERS)
           return this.#warning(`it has over ${MAX_WATCHED_FOLDERS} folders`);
         if (basename(folder) === 'node_modules') this.#watch(folder, (name) => INSTALL_RECORD.test(name));
-        else if (this.#watch(folder, (name) => counts(folder, name))) {
-          for (const name of subfoldersOf(folder)) if (counts(folder, name)) folders.push(join(folder, name));
+        else if (this.#watch(folder, (name) => isRelevant(folder, name))) {
+          for (const name of subfoldersOf(folder)) if (isRelevant(folder, name)) folders.push(join(folder, name));
         }
       }
       return null;
@@ -55,11 +56,11 @@ export class SourceWatcher {
     for (const watcher of this.#watchers.splice(0)) watcher.close();
   }
 
-  /** False if the folder has gone, or is not ours to read. */
-  #watch(folder: string, counts: (name: string) => boolean): boolean {
+  /** Returns false if the folder no longer exists or may not be read. */
+  #watch(folder: string, isRelevant: (name: string) => boolean): boolean {
     try {
       const watcher = watch(folder, (_, name) => {
-        if (name === null || counts(name)) this.#onChange();
+        if (name === null || isRelevant(name)) this.#onChange();
       });
       this.#watchers.push(watcher.on('error', this.#onChange));
       return true;

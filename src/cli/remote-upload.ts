@@ -1,13 +1,13 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { codeOf, HotberthError, toError } from '../core/index.ts';
-import { type BlobFile, describeFolder, isUrl, openBlob } from '../executive/index.ts';
+import { HotberthError } from '../core/index.ts';
+import { isUrl, prepareUpload, type UploadBlob } from '../executive/index.ts';
 import type { DeploySpec, Offer, Reporter, Status, UploadedSpec } from '../host/api/index.ts';
 import { resolveHome } from '../host/index.ts';
 import { readManifest } from '../manifest/index.ts';
 import type { AdminClient } from './client.ts';
 
-/** One request carries this much, or one larger file. */
+/** The most that one request carries. A larger file gets a request of its own. */
 const BATCH = { files: 1000, bytes: 16 * 2 ** 20 };
 const PROGRESS_INTERVAL = 1000;
 
@@ -17,7 +17,7 @@ export async function uploadApps(
   specs: readonly DeploySpec[],
   reporter: Reporter,
 ): Promise<(DeploySpec | UploadedSpec)[]> {
-  // A wrong URL or token is found before any file is read.
+  // Asking for the status first finds a wrong URL or token before any file is read.
   const { apps } = await client.read<Status>('status');
   const deployed = new Set(apps.map(({ name }) => name));
   const uploaded: (DeploySpec | UploadedSpec)[] = [];
@@ -48,7 +48,7 @@ async function uploadApp(
     );
   }
   reporter.progress(`Reading ${name}`);
-  const { index, digest, blobs } = describeFolder(source, persist, resolveHome());
+  const { index, digest, blobs } = prepareUpload(source, { persist, home: resolveHome() });
   const offer = async (): Promise<Set<string>> => new Set((await client.upload<Offer>('bundles', [index])).missing);
   const missing = await offer();
   const wanted = blobs.filter((blob) => missing.has(blob.name));
@@ -61,12 +61,16 @@ async function uploadApp(
   return { ...flags, name, bundle: digest };
 }
 
-async function send(client: AdminClient, blobs: readonly BlobFile[], progress: (sent: number) => void): Promise<void> {
+async function send(
+  client: AdminClient,
+  blobs: readonly UploadBlob[],
+  progress: (sent: number) => void,
+): Promise<void> {
   let sent = 0;
-  async function* framed(batch: readonly BlobFile[]): AsyncGenerator<Uint8Array> {
+  async function* framed(batch: readonly UploadBlob[]): AsyncGenerator<Uint8Array> {
     for (const blob of batch) {
       yield Buffer.from(`${blob.name} ${blob.size}\n`);
-      for await (const chunk of contentOf(blob)) {
+      for await (const chunk of blob.read()) {
         sent += chunk.length;
         yield chunk;
       }
@@ -80,27 +84,8 @@ async function send(client: AdminClient, blobs: readonly BlobFile[], progress: (
   }
 }
 
-/** A file of another size than was announced would run into the next one. */
-async function* contentOf(blob: BlobFile): AsyncGenerator<Uint8Array> {
-  let left = blob.size;
-  try {
-    for await (const chunk of openBlob(blob)) {
-      left -= chunk.length;
-      if (left < 0) break;
-      yield chunk;
-    }
-    if (left !== 0) throw new Error('its size has changed');
-  } catch (error) {
-    const why = codeOf(error) ?? toError(error).message;
-    throw new HotberthError(
-      'BAD_SOURCE',
-      `Cannot upload ${blob.path} (${why}). Deploy again when no build is running.`,
-    );
-  }
-}
-
-function* inBatches(blobs: readonly BlobFile[]): Generator<BlobFile[]> {
-  let batch: BlobFile[] = [];
+function* inBatches(blobs: readonly UploadBlob[]): Generator<UploadBlob[]> {
+  let batch: UploadBlob[] = [];
   let bytes = 0;
   for (const blob of blobs) {
     if (batch.length === BATCH.files || (batch.length > 0 && bytes + blob.size > BATCH.bytes)) {

@@ -8,6 +8,7 @@ import {
   toError,
 } from '../core/index.ts';
 import type { ExecutiveConfig } from './config.ts';
+import { connectModule } from './connect-module.ts';
 import type { ModuleContext, ModuleFactory } from './module.ts';
 import { STOCK_MODULES } from './stock-modules.ts';
 
@@ -15,7 +16,7 @@ import { STOCK_MODULES } from './stock-modules.ts';
 export const MODULE_TIMEOUT = 30_000;
 
 export interface ExecutiveOptions extends Partial<ExecutiveConfig> {
-  /** The folder for all that the modules store. */
+  /** The folder in which the modules keep their files. */
   home: string;
   timer?: Timer;
 }
@@ -27,7 +28,7 @@ export class Executive implements ModuleContext, Provider {
   readonly config: ExecutiveConfig;
   readonly #loaded = new Map<string, { factory: ModuleFactory<unknown>; module: unknown }>();
   #state: 'stopped' | 'starting' | 'running' | 'stopping' = 'stopped';
-  /** The start or stop that is under way, or else the last. */
+  /** The start or stop that is under way, or else the one that finished last. */
   #transition: Promise<void> = Promise.resolve();
 
   constructor({
@@ -51,7 +52,7 @@ export class Executive implements ModuleContext, Provider {
     await this.#transition;
   }
 
-  /** Lets a start finish first. Resolves when every module is unloaded, whoever asked for that. */
+  /** Waits for a start that is under way. Resolves when every module is unloaded, even if another call began that. */
   async stop(): Promise<void> {
     if (this.#state === 'starting') await this.#transition.catch(() => {});
     if (this.#state === 'running') this.#transition = this.#unloadAll();
@@ -71,7 +72,7 @@ export class Executive implements ModuleContext, Provider {
     );
   }
 
-  /** The factories to load, in order: the stock ones, then the configured. One with a stock key takes its place. */
+  /** The factories to load, in order: the stock ones, then the configured. One with a stock key replaces that one. */
   protected initialize(): readonly ModuleFactory<unknown>[] {
     const added = [...this.config.modules];
     const stock = STOCK_MODULES.flatMap((factory) => {
@@ -95,7 +96,8 @@ export class Executive implements ModuleContext, Provider {
     const name = String(factory.key);
     if (this.#loaded.has(name)) throw new HotberthError('MODULE_FAILED', `Two modules have the key ${name}. Drop one.`);
     try {
-      this.#loaded.set(name, { factory, module: await this.#inTime(factory, factory.load(this)) });
+      this.#loaded.set(name, { factory, module: await this.#withDeadline(factory, factory.load(this)) });
+      connectModule(name, this);
     } catch (cause) {
       if (cause instanceof HotberthError && STOCK_MODULES.includes(factory)) throw cause;
       throw new HotberthError('MODULE_FAILED', `The module ${name} failed to load: ${toError(cause).message}`, {
@@ -104,8 +106,8 @@ export class Executive implements ModuleContext, Provider {
     }
   }
 
-  /** A module that hangs would keep the home locked for good. The stock ones have deadlines of their own. */
-  #inTime(factory: ModuleFactory<unknown>, step: unknown): unknown {
+  /** A module that hangs would keep the home locked forever. Stock modules have deadlines of their own. */
+  #withDeadline(factory: ModuleFactory<unknown>, step: unknown): unknown {
     if (STOCK_MODULES.includes(factory)) return step;
     return new Promise((resolve, reject) => {
       const giveUp = (): void => reject(new HotberthError('TIMEOUT', `It took over ${MODULE_TIMEOUT / 1000} s.`));
@@ -117,7 +119,7 @@ export class Executive implements ModuleContext, Provider {
     this.#state = 'stopping';
     for (const [name, { factory, module }] of [...this.#loaded].reverse()) {
       try {
-        await this.#inTime(factory, factory.unload?.(module));
+        await this.#withDeadline(factory, factory.unload?.(module));
       } catch (error) {
         reportFault(`The module ${name} failed to unload.`, error);
       }

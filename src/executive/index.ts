@@ -1,7 +1,7 @@
 // What the other folders may use. The package exports public.ts.
 
 export { Archives, sniff, type Unpacked } from './archive/archives.ts';
-export { writePack } from './archive/pack.ts';
+export { packFolder } from './archive/pack-folder.ts';
 export { readConfig } from './config.ts';
 export { isUrl, parseAddress, shown } from './download/address.ts';
 export { type DownloadDescriptor, parseSha256 } from './download/descriptor.ts';
@@ -9,13 +9,10 @@ export { Downloader } from './download/downloader.ts';
 export { Events } from './events/events.ts';
 export { Executive, type ExecutiveOptions } from './executive.ts';
 export { type Arrangement, Foreground, type Window } from './foreground/foreground.ts';
-export { decodeIndex, filesOf } from './installer/bundle-index.ts';
-export { type BlobFile, describeFolder, openBlob } from './installer/describe.ts';
-export { realpathOrNull } from './installer/files.ts';
+export { type BlobFile, openBlob } from './installer/describe.ts';
 export { MAX_INDEX_BYTES } from './installer/foreign-index.ts';
 export { Installer } from './installer/installer.ts';
-export { isInNodeModules, isWithin } from './installer/layout.ts';
-export { packMark } from './installer/pack-mark.ts';
+export { prepareUpload, type UploadBlob } from './installer/upload.ts';
 export { type ApplicationProxy, HOOK_TIMEOUT } from './isolates/application-proxy.ts';
 export { inheritedEnvironment } from './isolates/processes/command.ts';
 export type { StartCheck } from './lifecycle/launch.ts';

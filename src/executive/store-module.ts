@@ -5,7 +5,7 @@ import type { ModuleFactory } from './module.ts';
 
 export const StoreKey: Key<Store> = new Key('store');
 
-/** It loads first, since its lock is what keeps a second host out of the home. */
+/** The store loads first, because its lock keeps a second host out of the home. */
 export const storeModule: ModuleFactory<Store> = {
   key: StoreKey,
   async load({ home }) {

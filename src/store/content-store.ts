@@ -1,5 +1,5 @@
-import type { StoreHandle } from './handle.ts';
-import type { Store } from './store.ts';
+import type { StoreHandle } from './handle-interface.ts';
+import type { Store } from './store-interface.ts';
 
 /** The base of a repository: a class that keeps one kind of thing in a store and hides how. */
 export abstract class ContentStore {

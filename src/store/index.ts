@@ -5,6 +5,6 @@ export { Data } from './data.ts';
 export { diskError } from './file/disk.ts';
 export { fromFileName, toFileName } from './file/file-backend.ts';
 export { FileStore } from './file/file-store.ts';
-export { StoreHandle } from './handle.ts';
-export { Store } from './store.ts';
+export { StoreHandle } from './handle-interface.ts';
+export { Store } from './store-interface.ts';
 export { isNodeName } from './uri.ts';

@@ -1,6 +1,6 @@
 import { HotberthError } from '../core/index.ts';
 import type { StoreBackend } from './backend.ts';
-import { StoreHandle } from './handle.ts';
+import { StoreHandle } from './handle-interface.ts';
 import { ReadWriteLock } from './read-write-lock.ts';
 
 const MAX_WAITING_OPENS = 10_000;

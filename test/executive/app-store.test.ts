@@ -1,8 +1,8 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { MAX_KEYS, MAX_WAITING_CALLS } from '../../src/executive/app-store/corner.ts';
-import { MAX_KEY_BYTES, MAX_VALUE_BYTES, nodeNameOf } from '../../src/executive/app-store/entry.ts';
+import { MAX_KEYS, MAX_WAITING_CALLS } from '../../src/executive/app-store/app-values.ts';
+import { MAX_KEY_BYTES, MAX_VALUE_BYTES, nodeNameOf } from '../../src/executive/app-store/encoding.ts';
 import { AppStore } from '../../src/executive/public.ts';
 import { Data, FileStore, MemoryStore } from '../../src/store/public.ts';
 import { dataAt, temporaryFolder, using } from '../store/support.ts';

@@ -2,9 +2,9 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { sha256 } from '../../src/executive/installer/files.ts';
-import { LARGE_INDEX_BYTES } from '../../src/executive/installer/installer.ts';
 import { isSealed } from '../../src/executive/installer/seal.ts';
 import { MIN_SPARE_ENTRIES } from '../../src/executive/installer/spares.ts';
+import { LARGE_INDEX_BYTES } from '../../src/executive/installer/stock-installer.ts';
 import { type Files, failure, read, setUp, tamper, write } from './support.ts';
 
 const many = (count: number, folder: string): Files =>

@@ -1,50 +1,58 @@
-import { HotberthError, Key } from '../../core/index.ts';
-import { StoreService } from '../../link/protocol/index.ts';
+import { Key } from '../../core/index.ts';
+import type { StoreService } from '../../link/protocol/index.ts';
 import { checkAppName } from '../../manifest/index.ts';
 import type { Store } from '../../store/index.ts';
 import type { ModuleFactory } from '../module.ts';
-import { ServiceRegistry } from '../services/service-registry.ts';
 import { StoreKey } from '../store-module.ts';
-import { Corner } from './corner.ts';
+import { AppValues } from './app-values.ts';
 
-/** Gives each app a corner of the store, under its name, so that every release of it finds the same values. */
-export class AppStore {
+/** Keeps each app's own keys and values, which the executive offers to that app as `isolate.store`. */
+export interface AppStore {
+  /**
+   * The values of the app with this name, which all its releases share and no other app may reach. A change must be
+   * durable once it resolves. The app can call any method of the result, so that must have no others.
+   */
+  storeOf(app: string): StoreService;
+  /** @deprecated The earlier name of `storeOf`, which must give the same. */
+  cornerOf(app: string): StoreService;
+}
+
+export class StockAppStore implements AppStore {
   static readonly key: Key<AppStore> = new Key('app-store');
 
   readonly #store: Store;
-  readonly #corners = new Map<string, StoreService>();
+  readonly #services = new Map<string, StoreService>();
 
   constructor(store: Store) {
     this.#store = store;
   }
 
-  /** What that app knows as `isolate.store`. */
+  storeOf(app: string): StoreService {
+    const service = this.#services.get(app) ?? toService(new AppValues(this.#store, checkAppName(app)));
+    this.#services.set(app, service);
+    return service;
+  }
+
+  /** @deprecated Use `storeOf`. */
   cornerOf(app: string): StoreService {
-    const corner = this.#corners.get(app) ?? sealed(new Corner(this.#store, checkAppName(app)));
-    this.#corners.set(app, corner);
-    return corner;
+    return this.storeOf(app);
   }
 }
 
-/** A caller can name any method of a service, and those that a corner inherits open the whole store. */
-function sealed(corner: Corner): StoreService {
+/** Hides the methods that `AppValues` inherits, through which an app could open the whole store. */
+function toService(values: AppValues): StoreService {
   return {
-    get: (key) => corner.get(key),
-    set: (key, value) => corner.set(key, value),
-    compareAndSet: (key, expected, value) => corner.compareAndSet(key, expected, value),
-    delete: (key) => corner.delete(key),
-    keys: () => corner.keys(),
+    get: (key) => values.get(key),
+    set: (key, value) => values.set(key, value),
+    compareAndSet: (key, expected, value) => values.compareAndSet(key, expected, value),
+    delete: (key) => values.delete(key),
+    keys: () => values.keys(),
   };
 }
 
+export const AppStore: typeof StockAppStore = StockAppStore;
+
 export const appStoreModule: ModuleFactory<AppStore> = {
   key: AppStore.key,
-  load(context) {
-    const appStore = new AppStore(context.get(StoreKey));
-    context.get(ServiceRegistry.key).registerFor(StoreService, (caller) => {
-      if (caller !== null) return appStore.cornerOf(caller);
-      throw new HotberthError('ILLEGAL_ARGUMENT', "Only an app has a corner. A module uses AppStore's cornerOf(app).");
-    });
-    return appStore;
-  },
+  load: (context) => new AppStore(context.get(StoreKey)),
 };

@@ -7,22 +7,35 @@ import { diskError } from '../../store/index.ts';
 import type { PackedTree } from '../installer/transfer.ts';
 import { badEntry, checkPath } from '../installer/tree-check.ts';
 import type { ModuleFactory } from '../module.ts';
-import { BLOCK, INDEX, kindOfArchive, LABEL, MAX_ARCHIVE_BYTES, PACK_VERSION, TREE } from './format.ts';
+import { BLOCK, INDEX, kindOfArchive, MAX_ARCHIVE_BYTES, PACK_INFO, PACK_VERSION, TREE } from './format.ts';
 
-const MAX_LABEL_BYTES = 16 * 1024;
+const MAX_PACK_INFO_BYTES = 16 * 1024;
 const MAX_WORKSPACES = 64;
 
+/** What an archive held. Its paths are real and absolute. */
 export interface Unpacked {
   /** The app's folder. */
   readonly folder: string;
-  /** Holds all that came out of the archive. */
+  /** The folder that holds everything from the archive. A snapshot looks for no dependency outside it. */
   readonly within: string;
-  /** Null for a plain tarball. */
+  /** Set for a file from `hotberth pack`, whose index the installer then adopts. Null for any other archive. */
   readonly packed: PackedTree | null;
 }
 
-/** Unpacks archives in the home's `incoming` folder, where nothing outlives its deploy or the host. */
-export class Archives {
+/** Unpacks the archives that are deployed. */
+export interface Archives {
+  /** Calls `work` with the real path of a new, empty folder, and deletes it when `work` settles. Calls may overlap. */
+  withWorkspace<T>(work: (workspace: string) => Promise<T>): Promise<T>;
+  /**
+   * Creates the folder `into`, which lies in a workspace, and unpacks `file` there. The archive is not trusted: nothing
+   * may be written outside `into`, and no link may lead out of it. A damaged archive rejects with `BAD_SOURCE`.
+   * When `signal` aborts, this must stop and reject, since a stopping host waits for it.
+   */
+  unpack(file: string, into: string, signal: AbortSignal): Promise<Unpacked>;
+}
+
+/** Unpacks tar archives in the home's `incoming` folder, which it empties when the host starts and stops. */
+export class StockArchives implements Archives {
   static readonly key: Key<Archives> = new Key('archives');
 
   readonly #incoming: string;
@@ -32,7 +45,6 @@ export class Archives {
     this.#incoming = join(home, 'incoming');
   }
 
-  /** Lends `work` an empty folder. */
   async withWorkspace<T>(work: (workspace: string) => Promise<T>): Promise<T> {
     let workspace: string | undefined;
     try {
@@ -47,7 +59,6 @@ export class Archives {
     }
   }
 
-  /** `into` is a new path in a workspace. */
   async unpack(file: string, into: string, signal: AbortSignal): Promise<Unpacked> {
     const kind = await sniff(file);
     if (kind === null) {
@@ -86,17 +97,19 @@ export class Archives {
   }
 }
 
+export const Archives: typeof StockArchives = StockArchives;
+
 export const archivesModule: ModuleFactory<Archives> = {
   key: Archives.key,
-  async load({ home }): Promise<Archives> {
+  async load({ home }) {
     const archives = new Archives(home);
     await archives.clear();
     return archives;
   },
-  unload: (archives) => archives.clear(),
+  unload: (archives: StockArchives) => archives.clear(),
 };
 
-/** The content decides, since names and media types are often wrong. */
+/** Tells the kind of an archive by its first bytes, since file names and media types are often wrong. */
 export async function sniff(file: string): Promise<'gzip' | 'tar' | null> {
   try {
     return kindOfArchive(Buffer.concat(await createReadStream(file, { end: BLOCK }).toArray()));
@@ -112,8 +125,8 @@ async function locate(within: string): Promise<Unpacked> {
   // The tar of macOS adds a "._" file beside each entry.
   const top = (await readdir(within, { withFileTypes: true })).filter(({ name }) => !name.startsWith('._'));
   const has = (file: string): boolean => top.some((entry) => entry.name === file && entry.isFile());
-  if (has(LABEL) && !has('package.json')) {
-    const app = await readLabel(join(within, LABEL));
+  if (has(PACK_INFO) && !has('package.json')) {
+    const app = await readPackInfo(join(within, PACK_INFO));
     if (!has(INDEX)) throw badEntry(INDEX, 'is missing');
     const root = join(within, TREE);
     return { folder: join(root, app), within, packed: { indexFile: join(within, INDEX), root } };
@@ -122,17 +135,17 @@ async function locate(within: string): Promise<Unpacked> {
   return { folder: join(within, wrapper), within, packed: null };
 }
 
-async function readLabel(file: string): Promise<string> {
-  const text = (await lstat(file)).size > MAX_LABEL_BYTES ? '' : await readFile(file, 'utf8');
-  const label = await Promise.resolve(text)
+async function readPackInfo(file: string): Promise<string> {
+  const text = (await lstat(file)).size > MAX_PACK_INFO_BYTES ? '' : await readFile(file, 'utf8');
+  const info = await Promise.resolve(text)
     .then(JSON.parse)
     .catch(() => null);
-  if (isRecord(label) && Number(label.version) > PACK_VERSION) {
+  if (isRecord(info) && Number(info.version) > PACK_VERSION) {
     throw new HotberthError('STORE_TOO_NEW', 'It was packed by a newer Hotberth. Upgrade this one.');
   }
-  if (!isRecord(label) || typeof label.app !== 'string') throw badEntry(LABEL, 'is not valid');
-  if (label.app !== '') checkPath(label.app);
-  return label.app;
+  if (!isRecord(info) || typeof info.app !== 'string') throw badEntry(PACK_INFO, 'is not valid');
+  if (info.app !== '') checkPath(info.app);
+  return info.app;
 }
 
 function discard(folder: string): Promise<void> {

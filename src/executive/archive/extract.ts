@@ -7,7 +7,7 @@ import { codeOf, toError } from '../../core/index.ts';
 import { badEntry, checkPath, TreeCheck } from '../installer/tree-check.ts';
 import { damaged, type TarEntry, TarReader } from './tar-reader.ts';
 
-/** Fills an empty folder, which the caller removes on failure. It works in small steps, so requests flow meanwhile. */
+/** Fills an empty folder, which the caller removes on failure. It never blocks the host's thread for long. */
 export async function extract(file: string, isGzip: boolean, folder: string, signal: AbortSignal): Promise<void> {
   const source = createReadStream(file);
   const reader = new TarReader(isGzip ? pipeline(source, createGunzip({ chunkSize: 64 * 1024 }), () => {}) : source);
@@ -39,11 +39,11 @@ class TreeWriter {
 
   async write(entry: TarEntry, content: AsyncIterable<Buffer>, signal: AbortSignal): Promise<void> {
     const { type, size, target } = entry;
-    const path = plain(entry.path);
+    const path = normalise(entry.path);
     if (path !== '.' || type !== 'Directory') checkPath(path);
     await this.#ensureFolder(posix.dirname(path));
     if (type === 'Directory') {
-      // Unlike a file, a folder may be there already; but endless repeats would pass every limit.
+      // A folder may exist already, as an earlier entry's parent. A repeat is refused, since no limit counts those.
       if (this.#listedFolders.has(path)) throw badEntry(path, 'is listed twice');
       this.#listedFolders.add(path);
       await this.#ensureFolder(path);
@@ -59,16 +59,16 @@ class TreeWriter {
       this.#check.admit(path, { kind: 'link', target });
       this.#links.set(path, target);
     } else if (type === 'Link') {
-      const shared = this.#sizes.get(plain(target));
+      const shared = this.#sizes.get(normalise(target));
       if (shared === undefined) throw badEntry(path, 'is a hard link to something outside the archive');
       this.#check.admit(path, { kind: 'file', size: shared });
-      await link(join(this.#root, plain(target)), join(this.#root, path));
+      await link(join(this.#root, normalise(target)), join(this.#root, path));
     } else {
       throw badEntry(path, `is a ${type}, not a file, folder or link`);
     }
   }
 
-  /** Last, so that nothing is written through a link, even on a file system that takes two names for the same. */
+  /** Links are made last, so that nothing is written through one, even on a file system that ignores case. */
   async makeLinks(): Promise<void> {
     for (const [path, target] of this.#links) await symlink(target, join(this.#root, path));
   }
@@ -83,6 +83,6 @@ class TreeWriter {
   }
 }
 
-function plain(path: string): string {
+function normalise(path: string): string {
   return path.replace(/(?<=.)\/$/, '').replace(/^(\.\/)+/, '');
 }

@@ -1,16 +1,17 @@
-// A packed app is a gzipped tar archive of these three, in this order.
+// A packed app is a gzipped tar archive of these three entries, in this order.
 
-/** `{ version, app }`: the format, and the app's folder in the tree. */
-export const LABEL = 'hotberth-pack.json';
+/** Holds `{ version, app }`: the version of the format, and the app's folder in the tree. */
+export const PACK_INFO = 'hotberth-pack.json';
 /** The bundle's index, byte for byte. */
 export const INDEX = 'index.json';
+/** The folder that holds the bundle's files. */
 export const TREE = 'tree';
 
 export const PACK_VERSION = 1;
 export const BLOCK = 512;
 export const MAX_ARCHIVE_BYTES = 2 * 2 ** 30;
 
-/** The zeros that fill the last block of an entry. */
+/** The number of zero bytes that fill the last block of an entry. */
 export function paddingOf(size: number): number {
   return (BLOCK - (size % BLOCK)) % BLOCK;
 }

@@ -15,7 +15,7 @@ export interface TarEntry {
   readonly mode: number;
 }
 
-/** Reads strictly, and only as fast as it is asked. The parser of `tar` skips what is damaged and needs no end mark. */
+/** Reads entries on demand and refuses any damage. The parser of `tar` skips bad entries and accepts a cut archive. */
 export class TarReader {
   readonly #chunks: AsyncIterator<Buffer>;
   #held: Buffer = Buffer.alloc(0);
@@ -24,7 +24,7 @@ export class TarReader {
     this.#chunks = chunks[Symbol.asyncIterator]();
   }
 
-  /** Null at the end. The content of the entry before must have been read. */
+  /** The next entry, or null at the end. The previous entry's content must have been read. */
   async next(): Promise<TarEntry | null> {
     const long: { path?: string; linkpath?: string } = {};
     for (let metas = 0; metas <= MAX_METAS_IN_A_ROW; metas++) {
@@ -80,7 +80,7 @@ export class TarReader {
     return !done;
   }
 
-  /** Reads on to the very end, where gzip keeps its checksum. */
+  /** Reads the rest of the stream, so that gzip verifies the checksum at its end. */
   async #finish(): Promise<null> {
     let trailing = 0;
     do {

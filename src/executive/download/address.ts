@@ -4,7 +4,7 @@ export function isUrl(source: string): boolean {
   return /^[a-z][a-z\d+.-]*:\/\//i.test(source);
 }
 
-/** A refusal never repeats the text, which may hold a password. */
+/** Parses a URL to download from. No error repeats the text, which may hold a password. */
 export function parseAddress(text: string, base?: URL): URL {
   const url = URL.canParse(text, base?.href) ? new URL(text, base) : null;
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
@@ -23,7 +23,7 @@ export function parseAddress(text: string, base?: URL): URL {
   return url;
 }
 
-/** Without the user, the password and the query, where signed URLs keep their secret. */
+/** The URL as messages show it: without its user, its password, and its query, where signed URLs keep their secret. */
 export function shown(url: URL): string {
   return url.origin + url.pathname;
 }

@@ -15,21 +15,21 @@ export interface DownloadDescriptor {
   readonly digest: string;
 }
 
-/** Other fields are left to whoever publishes the descriptor. */
+/** Unknown fields are ignored, so a publisher may add its own. */
 export function parseDescriptor(bytes: Uint8Array, base: URL): DownloadDescriptor {
   const fields = inContext('BAD_SOURCE', 'It is neither a tar archive nor a descriptor', () =>
     parseJson(decodeText(bytes)),
   );
   return inContext('BAD_SOURCE', 'The descriptor is not valid', () => {
-    if (!isRecord(fields)) throw wrong('It must be an object in curly brackets.');
+    if (!isRecord(fields)) throw invalid('It must be an object in curly brackets.');
     const text = (field: string): string => {
       const value = fields[field];
       if (typeof value === 'string' && value.trim() !== '') return value.trim();
-      throw wrong(`It needs "${field}", as text.`);
+      throw invalid(`It needs "${field}", as text.`);
     };
     const { size } = fields;
     if (typeof size !== 'number' || !Number.isSafeInteger(size) || size < 1) {
-      throw wrong(`It needs "size": the archive's bytes, as a positive number.`);
+      throw invalid(`It needs "size": the archive's bytes, as a positive number.`);
     }
     return {
       name: text('name'),
@@ -44,10 +44,10 @@ export function parseDescriptor(bytes: Uint8Array, base: URL): DownloadDescripto
 
 export function parseSha256(text: string): string {
   const hex = /^(?:sha256:)?([0-9a-f]{64})$/.exec(text.toLowerCase())?.[1];
-  if (hex === undefined) throw wrong('A SHA-256 digest is 64 hex digits, as "hotberth pack" prints it.');
+  if (hex === undefined) throw invalid('A SHA-256 digest is 64 hex digits, as "hotberth pack" prints it.');
   return hex;
 }
 
-function wrong(message: string): HotberthError {
+function invalid(message: string): HotberthError {
   return new HotberthError('ILLEGAL_ARGUMENT', message);
 }

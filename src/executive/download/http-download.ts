@@ -29,7 +29,7 @@ export async function download(url: URL, file: string, options: Options): Promis
   return descriptor;
 }
 
-/** Resolves to the URL that answered. */
+/** Saves the response to `file`, and resolves to the URL that the redirects ended at. */
 async function save(
   first: URL,
   file: string,
@@ -40,7 +40,7 @@ async function save(
   const ending = new AbortController();
   const signal = AbortSignal.any([cancelled, ending.signal]);
   let unschedule = (): void => {};
-  const stillAlive = (): void => {
+  const restartStallTimer = (): void => {
     unschedule();
     const message = `The server sent nothing for ${STALL_TIMEOUT / 1000}s. Check it, then deploy again.`;
     unschedule = timer.schedule(STALL_TIMEOUT, () => ending.abort(new HotberthError('TIMEOUT', message)));
@@ -50,16 +50,16 @@ async function save(
     const total = size ?? Number(response.headers['content-length'] ?? 0);
     checkLimit(total);
     let received = 0;
-    let told = 0;
+    let reported = 0;
     for await (const chunk of response) {
-      stillAlive();
+      restartStallTimer();
       received += chunk.length;
       checkLimit(received);
       if (size !== null && received > size) break;
       const step = Math.floor(total > 0 ? (received * 100) / total / PERCENT_STEP : received / UNKNOWN_SIZE_STEP);
-      if (step > told)
+      if (step > reported)
         onProgress(`Downloaded ${total > 0 ? `${step * PERCENT_STEP}%` : `${Math.floor(received / 1e6)} MB`}`);
-      told = step;
+      reported = step;
       yield chunk;
     }
     if (size !== null && received !== size) {
@@ -75,7 +75,7 @@ async function save(
   try {
     onProgress(`Downloading ${shown(url)}`);
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-      stillAlive();
+      restartStallTimer();
       const response = await get(url, signal);
       const { statusCode = 0, headers } = response;
       if (statusCode === 200) return await writeFile(file, measured(response)).then(() => url);
@@ -88,7 +88,7 @@ async function save(
     signal.throwIfAborted();
     if (error instanceof HotberthError) throw error;
     if (['ENOSPC', 'EDQUOT', 'EROFS', 'EIO'].includes(codeOf(error) ?? '')) throw diskError(error, file);
-    // Only the code: a message or a cause could repeat the URL.
+    // Report only the code, since a message or a cause could repeat the URL's credentials.
     throw failed(`${codeOf(error) ?? 'a bad request'} from ${url.origin}`);
   } finally {
     unschedule();
@@ -96,11 +96,11 @@ async function save(
   }
 }
 
-/** Not `fetch`, which refuses credentials in a URL, and would undo the gzip of a .tgz that is served as encoded. */
+/** `fetch` will not do: it refuses credentials in a URL, and unzips a .tgz that is served with `Content-Encoding`. */
 async function get(url: URL, signal: AbortSignal): Promise<IncomingMessage> {
   const client = url.protocol === 'https:' ? await import('node:https') : http;
   const request = client.get(url, { signal, agent: false, headers: { 'user-agent': 'hotberth' } });
-  // Once there is a response, its reader hears of any failure.
+  // An error after the response has begun reaches the response's reader, so the request's own is ignored.
   const [response] = await once(
     request.on('error', () => {}),
     'response',

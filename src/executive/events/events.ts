@@ -1,7 +1,7 @@
 import { Key, reportFault } from '../../core/index.ts';
 import type { ModuleFactory } from '../module.ts';
 
-/** Events that wait for one slow subscriber. Past this, it misses the newer ones. */
+/** The most events that may wait for one subscriber. It misses any that are posted beyond that. */
 export const MAX_QUEUED = 1000;
 
 /** How long unloading waits for subscribers to work through what is queued. */
@@ -28,15 +28,29 @@ interface Subscription {
   queue: HostEvent[];
 }
 
-/** Each subscriber hears its events one at a time, in order. One that is slow or throws holds up no other. */
-export class Events {
+/** Tells subscribers what happens in the host. */
+export interface Events {
+  /**
+   * Subscribes, and returns a function that unsubscribes. A handler must get its events in order, each after its
+   * promise for the one before has settled. A handler that is slow or throws must delay no other.
+   */
+  on<T extends keyof HostEvents>(type: T, handler: (event: HostEvent<T>) => unknown): () => void;
+  /**
+   * Must not throw, since the host posts in the middle of a change. An idle handler must be called before this returns:
+   * that is how apps hear of a shutdown before they are stopped.
+   */
+  post(event: HostEvent): void;
+  /** Resolves when every event posted so far has been handled. */
+  flush(): Promise<void>;
+}
+
+export class StockEvents implements Events {
   static readonly key: Key<Events> = new Key('events');
 
   readonly #subscriptions = new Set<Subscription>();
-  /** Apart from the subscriptions, since one that has ended still works through its queue. */
+  /** The queues being handled. A subscription that has ended still finishes its queue, and `flush` waits for it. */
   readonly #working = new Set<Promise<unknown>>();
 
-  /** A subscriber that is idle hears the event before `post` returns. Returns how to unsubscribe. */
   on<T extends keyof HostEvents>(type: T, handler: (event: HostEvent<T>) => unknown): () => void {
     const subscription: Subscription = { type, handler, queue: [] };
     this.#subscriptions.add(subscription);
@@ -52,7 +66,6 @@ export class Events {
     }
   }
 
-  /** Resolves when all that has been posted has been handled. */
   async flush(): Promise<void> {
     await Promise.all(this.#working);
   }
@@ -72,6 +85,8 @@ async function work({ queue, handler, type }: Subscription): Promise<void> {
     }
   }
 }
+
+export const Events: typeof StockEvents = StockEvents;
 
 export const eventsModule: ModuleFactory<Events> = {
   key: Events.key,

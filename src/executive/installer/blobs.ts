@@ -1,11 +1,11 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync, type Stats } from 'node:fs';
 import { type Content, filesOf } from './bundle-index.ts';
-import { cloneFile, flush, hashFile, lstatOrNull, remove } from './files.ts';
+import { cloneFile, hashFile, lstatOrNull, remove, syncToDisk } from './files.ts';
 import { decodeRecent } from './recent-indexes.ts';
-import { holds, isSealed, seal } from './seal.ts';
+import { hasContent, isSealed, seal } from './seal.ts';
 
 export const BLOB_NAME: RegExp = /^[0-9a-f]{64}x?$/;
-/** Begins the name of a blob that is still being received. */
+/** The prefix of the file name of a blob that is still being received. */
 export const DRAFT = '.draft-';
 
 /** Hard links share a mode, so executable content is a blob of its own. */
@@ -13,6 +13,7 @@ export function blobName({ hash, executable }: Content): string {
   return executable ? `${hash}x` : hash;
 }
 
+/** Makes a blob read-only, and seals it. */
 export function protect(blob: string, content: Content): void {
   chmodSync(blob, modeOf(content));
   seal(blob, content.hash);
@@ -33,12 +34,12 @@ export function findBlob(blobs: string, content: Content): string | null {
   const blob = `${blobs}/${blobName(content)}`;
   const stats = lstatOrNull(blob);
   if (stats !== null && isProtected(stats, content)) return blob;
-  if (stats === null || !holds(blob, stats, content)) return null;
+  if (stats === null || !hasContent(blob, stats, content)) return null;
   protect(blob, content);
   return blob;
 }
 
-/** New blobs. None has its name until all are on the disk, so a blob that exists is whole. */
+/** New blobs. None is given its name until all are synced, so a blob that exists is whole. */
 export class BlobBatch {
   readonly #blobs: string;
   readonly #scratch: string;
@@ -55,7 +56,7 @@ export class BlobBatch {
     return this.#drafts.has(blobName(content)) || findBlob(this.#blobs, content) !== null;
   }
 
-  /** Returns what was really copied: the source may have changed since it was hashed. */
+  /** Copies a file in, and hashes the copy, since the source may have changed after it was hashed. */
   add(source: string, executable: boolean): Content {
     if (this.#copies === 0) mkdirSync(this.#scratch);
     const draft = `${this.#scratch}/${this.#copies++}`;
@@ -66,19 +67,19 @@ export class BlobBatch {
     return content;
   }
 
-  commit(onFlushed: (done: number, total: number) => void): void {
+  commit(onSynced: (done: number, total: number) => void): void {
     let done = 0;
     for (const draft of this.#drafts.values()) {
-      flush(draft);
-      onFlushed(++done, this.#drafts.size);
+      syncToDisk(draft);
+      onSynced(++done, this.#drafts.size);
     }
     for (const [name, draft] of this.#drafts) renameSync(draft, `${this.#blobs}/${name}`);
-    // Also when nothing is new: a run that was killed may have named blobs and not come this far.
-    flush(this.#blobs);
+    // Sync even if nothing is new: a host that was killed may have renamed blobs without syncing their folder.
+    syncToDisk(this.#blobs);
   }
 }
 
-/** The first 48 bits of each hash that a bundle uses: small enough to remember. A clash only keeps a spare blob. */
+/** The first 48 bits of each hash in a bundle, which take little memory. A collision only keeps an unused blob. */
 export type BlobMarks = Float64Array;
 
 export function markOf(hash: string): number {
@@ -89,7 +90,7 @@ export function markBlobs(index: Uint8Array): BlobMarks {
   return Float64Array.from(filesOf(decodeRecent(index)), (file) => markOf(file.hash));
 }
 
-/** Deletes every blob that is not marked, and the drafts of other runs than this one. */
+/** Deletes every blob that is not marked, and the drafts that earlier runs of the host left. */
 export function sweepBlobs(blobs: string, marks: readonly BlobMarks[], run: string): void {
   if (!existsSync(blobs)) return;
   const used = new Set<number>();

@@ -18,7 +18,7 @@ export type Entry =
 
 /** What a bundle holds. The bundle's digest is the SHA-256 of the encoded index. */
 export interface BundleIndex {
-  /** The app's folder in the tree; empty unless something came along from outside that folder. */
+  /** The app's folder in the tree; empty unless the bundle holds something from outside that folder. */
   readonly app: string;
   /** Sorted by path, so a folder comes before what is in it. */
   readonly entries: readonly Entry[];

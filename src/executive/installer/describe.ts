@@ -6,22 +6,24 @@ import { type Entry, encodeIndex } from './bundle-index.ts';
 import { hashFile, sha256 } from './files.ts';
 import { asUtf8, fromSource, scanSource } from './source.ts';
 
+/** The content of one or more files of a bundle, and where to read it. */
 export interface BlobFile {
   /** The SHA-256 of the content in hex, and an `x` if it is executable. */
   readonly name: string;
   readonly size: number;
   readonly path: string;
-  /** Stands in for the file at `path`: a package.json is stored as plain UTF-8. `openBlob` heeds this. */
+  /** If set, this is the content, and `path` must not be read. A package.json may have been converted to UTF-8. */
   readonly bytes?: Uint8Array;
 }
 
 export interface BundleData {
+  /** The list of the bundle's files, as JSON. The bundle's digest is its SHA-256. */
   readonly index: Uint8Array;
-  /** Each blob once. */
+  /** Each blob that the index names, once. */
   readonly blobs: BlobFile[];
 }
 
-/** The bundle that a snapshot of the folder would make, leaving out a `home` in it. It blocks, so is not for a host. */
+/** The bundle that a snapshot would make of the folder, leaving out `home`. It blocks, so a host must not call it. */
 export function describeFolder(folder: string, exclude: readonly string[], home = ''): BundleData & { digest: string } {
   return fromSource(() => {
     const inventory = scanSource({ folder, exclude, home });

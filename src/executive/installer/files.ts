@@ -45,8 +45,8 @@ export function realpathOrNull(path: string): string | null {
   }
 }
 
-/** Puts a file's content, or a folder's list of names, on the disk. */
-export function flush(path: string): void {
+/** Makes a file's content, or a folder's list of names, survive a power cut. */
+export function syncToDisk(path: string): void {
   const descriptor = fs.openSync(path, 'r');
   try {
     fs.fsyncSync(descriptor);
@@ -59,7 +59,7 @@ export function flush(path: string): void {
 export function ensureFolder(folder: string): void {
   const first = fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
   if (first === undefined) return;
-  for (let made = folder; made.length >= first.length; made = dirname(made)) flush(dirname(made));
+  for (let made = folder; made.length >= first.length; made = dirname(made)) syncToDisk(dirname(made));
 }
 
 /** Makes `link` a symbolic link to `target`, unless something other than a link is there. */
@@ -76,7 +76,7 @@ export function isMisread(name: string): boolean {
   return name.includes('\ufffd');
 }
 
-/** Never follows a link, and is not stopped by a folder that an app made read-only. */
+/** Deletes a file or a folder, even one that an app made read-only. It never follows a link. */
 export function remove(path: string): void {
   const found = lstatOrNull(path);
   if (found?.isDirectory()) removeFolder(path);
@@ -99,7 +99,7 @@ function removeFolder(folder: string): void {
 }
 
 /**
- * Lends `work` a path in `folder` at which nothing exists, for what must appear or vanish in one rename.
+ * Calls `work` with an unused path in `folder`, for what must appear or vanish in one rename, and deletes it after.
  * Jobs never overlap, so whatever is found there was left by a crash.
  */
 export function withScratch<T>(folder: string, work: (scratch: string) => T): T {

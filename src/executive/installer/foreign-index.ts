@@ -5,7 +5,7 @@ import { badEntry, TreeCheck } from './tree-check.ts';
 
 export const MAX_INDEX_BYTES = 64 * 2 ** 20;
 
-/** Reads an index that this host did not make. Only what a snapshot could have written passes, byte for byte. */
+/** Reads an index that this host did not make. It accepts only the exact bytes that a snapshot could have written. */
 export function readForeignIndex(encoded: Uint8Array): BundleIndex {
   if (encoded.length > MAX_INDEX_BYTES) {
     throw new HotberthError('LIMIT_EXCEEDED', `A bundle's index may have at most ${MAX_INDEX_BYTES / 2 ** 20} MiB.`);

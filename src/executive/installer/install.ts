@@ -7,12 +7,13 @@ import { cloneFile, ensureFolder, ensureLink, hashFile, lstatOrNull, remove, wit
 import { isInNodeModules, isWithin, type Layout, ownPackage } from './layout.ts';
 import { parsePersist, seed } from './persist.ts';
 import { decodeRecent } from './recent-indexes.ts';
-import { holds, isSealed, seal } from './seal.ts';
+import { hasContent, isSealed, seal } from './seal.ts';
 import { Spare } from './spares.ts';
 
 export interface InstallOptions {
-  /** Paths in the app's folder that lead into `dataDirectory`. One that ends in `/` is a folder. */
+  /** Paths in the app's folder that must become links into `dataDirectory`. One that ends in `/` is a folder. */
   readonly persist: readonly string[];
+  /** The app's data folder, which outlives its trees. It is created if it is missing. */
   readonly dataDirectory: string;
   /** A persist path that has no data yet is filled from the first of these folders that has it. */
   readonly seedFrom?: readonly string[] | undefined;
@@ -69,7 +70,7 @@ class TreeBuilder {
   }
 
   repair(tree: string, draft: string, isPersistent: (path: string) => boolean): void {
-    // Where the app put something else in place of a folder, restoring files could write through a link.
+    // Files are restored only into real folders, since the app may have replaced a folder with a link.
     const folders = new Set(['.']);
     for (const entry of this.#index.entries) {
       if (!folders.has(dirname(entry.path)) || isPersistent(entry.path)) continue;
@@ -85,8 +86,8 @@ class TreeBuilder {
 
   /** Whether the file is wrong for some other reason than that the app wrote to it. */
   #isBroken(file: FileEntry, path: string, found: Stats): boolean {
-    // This is the shared blob, and not a copy that the app was given to write to.
-    if (this.#isShared(file) && (found.nlink > 1 || (found.mode & 0o200) === 0)) return !holds(path, found, file);
+    // A file with several names or no write permission is the shared blob, and not the app's own copy of it.
+    if (this.#isShared(file) && (found.nlink > 1 || (found.mode & 0o200) === 0)) return !hasContent(path, found, file);
     // Trees are not synced: a power cut can leave a file empty, or with its times but without its content.
     if (found.size === 0) return file.size > 0;
     return isSealed(found, file.hash) && hashFile(path).hash !== file.hash;
@@ -113,7 +114,7 @@ class TreeBuilder {
     seal(path, file.hash);
   }
 
-  /** The app's folder may itself lie in a node_modules; its own files are still private. */
+  /** Files in node_modules are shared. An app that itself lies in a node_modules still has private files. */
   #isShared({ path }: FileEntry): boolean {
     const { app } = this.#index;
     return isInNodeModules(isWithin(app, path) ? path.slice(app.length) : path);

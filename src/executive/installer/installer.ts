@@ -1,284 +1,68 @@
-import { randomUUID } from 'node:crypto';
-import { readdir, rm } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
-import { codeOf, HotberthError, Key, systemTimer, type Timer } from '../../core/index.ts';
-import { Data, diskError, fromFileName, type Store, toFileName } from '../../store/index.ts';
 import type { ModuleFactory } from '../module.ts';
 import { StoreKey } from '../store-module.ts';
-import { type BlobMarks, DRAFT, markOf } from './blobs.ts';
-import { Catalog } from './catalog.ts';
 import type { BundleData } from './describe.ts';
 import type { InstallOptions } from './install.ts';
-import { JobRunner } from './job-runner.ts';
-import { isReleaseId, type Layout, layoutOf } from './layout.ts';
-import { Pins } from './pins.ts';
-import { receiveBlob } from './receive-blob.ts';
-import type { IndexedSnapshot, Snapshot, SnapshotJob } from './snapshot.ts';
+import type { Snapshot } from './snapshot.ts';
+import { StockInstaller } from './stock-installer.ts';
 import type { PackedTree } from './transfer.ts';
-import type { KeptFiles, TreeJob } from './uninstall.ts';
-
-export type { InstallOptions, KeptFiles, Snapshot };
-
-export const LARGE_INDEX_BYTES = 2 ** 20;
+import type { KeptFiles } from './uninstall.ts';
 
 export interface SnapshotOptions {
-  /** The app's persist paths. */
+  /** The app's persist paths, which stay out of the bundle. */
   readonly exclude: readonly string[];
-  /** A real path above which no dependency is sought. */
+  /** A real path. Nothing outside it may be taken into the bundle. */
   readonly within?: string | undefined;
-  /** Hears about once a second how a long snapshot is going. */
+  /** Told about once a second how far a long snapshot has come. */
   readonly onProgress?: ((message: string) => void) | undefined;
 }
 
 /**
- * Turns folders into bundles, and bundles into working trees.
- * Calls for one id must not overlap, and `prune` must not overlap `snapshot` or `install`.
+ * Stores folders as bundles, and makes the working trees in which releases run. An id, such as `shop@12`, names a tree.
+ * Callers never overlap two calls for one id, or `prune` with `snapshot` or `install`. Other calls may overlap.
+ * No method may block the host's thread for long, since that serves requests meanwhile.
  */
-export class Installer {
-  static readonly key: Key<Installer> = new Key('installer');
-
-  readonly #layout: Layout;
-  /** From a digest to the bundle's index. */
-  readonly #bundles: Catalog;
-  /** From an id to the digest that its tree was made from. */
-  readonly #trees: Catalog;
-  readonly #jobs: JobRunner;
-  /** A second thread, which checks the files of large bundles while the first one snapshots or installs. */
-  readonly #checks: JobRunner;
-  /** From a source folder to the digest of its last snapshot, if that was large. */
-  readonly #lastSnapshots: Map<string, string> = new Map();
-  /** Spares `prune` from reading every index after every deploy. */
-  readonly #marks: Map<string, BlobMarks> = new Map();
-  readonly #calls: Set<Promise<unknown>> = new Set();
-  readonly #pins: Pins;
-  readonly #run: string = randomUUID();
-  #closed: boolean = false;
-
-  constructor(store: Store, { home, timer = systemTimer }: { home: string; timer?: Timer }) {
-    this.#layout = layoutOf(resolve(home));
-    this.#bundles = new Catalog(store, './bundles');
-    this.#trees = new Catalog(store, './trees');
-    this.#jobs = new JobRunner(timer);
-    this.#checks = new JobRunner(timer);
-    this.#pins = new Pins(timer);
-  }
-
-  /** Stores the folder as a bundle, durably. Whatever was damaged of the same content is repaired. */
-  snapshot(folder: string, { exclude, within, onProgress }: SnapshotOptions): Promise<Snapshot> {
-    return this.#call(async () => {
-      const job = { layout: this.#layout, folder: resolve(folder), exclude, within };
-      const { index, ...snapshot } = await this.#takeSnapshot(job, onProgress);
-      await this.#bundles.put(snapshot.digest, Data.bytes(index));
-      if (isLarge(index)) this.#lastSnapshots.set(job.folder, snapshot.digest);
-      return snapshot;
-    });
-  }
-
-  /** Like `snapshot`, for an unpacked bundle, whose index is not trusted. */
-  adopt({ indexFile, root }: PackedTree): Promise<Snapshot> {
-    return this.#call(async () => {
-      const { index, ...snapshot } = await this.#jobs.run('adopt', { blobs: this.#layout.blobs, indexFile, root });
-      await this.#bundles.put(snapshot.digest, Data.bytes(index));
-      return snapshot;
-    });
-  }
-
-  /** The paths are good until the bundle is pruned. */
-  readBundle(digest: string): Promise<BundleData> {
-    return this.#call(async () => {
-      const index = await this.#indexOf(digest);
-      return { index, blobs: await this.#jobs.run('listBlobs', { blobs: this.#layout.blobs, index }) };
-    });
-  }
-
-  /** The blobs that `addBundle` would lack. Those that are here already stay for an hour. */
-  missingBlobs(index: Uint8Array): Promise<string[]> {
-    return this.#call(async () => (await this.#expect(index)).missing);
-  }
-
-  /** Stores the blob whole or not at all, if its content fits its name. No prune takes it for an hour. */
-  addBlob(name: string, stream: AsyncIterable<Uint8Array>): Promise<void> {
-    return this.#call(async () => {
-      const { blobs } = this.#layout;
-      const draft = join(blobs, `${DRAFT}${this.#run}-${randomUUID()}`);
-      try {
-        const content = await receiveBlob(name, stream, draft);
-        this.#pins.add(`blob ${name}`, Float64Array.of(markOf(name)));
-        await this.#jobs.run('commitBlob', { blobs, draft, content });
-      } finally {
-        await rm(draft, { force: true });
-      }
-    });
-  }
-
-  /** Checks the index, whose blobs must all be here, and resolves to its digest. No prune takes it for an hour. */
-  addBundle(index: Uint8Array): Promise<string> {
-    return this.#call(async () => {
-      const { digest, missing } = await this.#expect(index);
-      if (missing.length > 0) {
-        const message = `The bundle lacks ${missing.length} of its files, such as ${missing[0]}. Send them first.`;
-        throw new HotberthError('BAD_SOURCE', message);
-      }
-      await this.#bundles.put(digest, Data.bytes(index));
-      return digest;
-    });
-  }
-
-  /** Makes the tree, or repairs it and keeps what the app wrote. Resolves to the app's folder in it. */
-  install(id: string, digest: string, { persist, dataDirectory, seedFrom }: InstallOptions): Promise<string> {
-    return this.#call(async () => {
-      const tree = this.treeOf(id);
-      const [index, recorded] = await Promise.all([this.#indexOf(digest), this.#digestOf(id)]);
-      const job = { layout: this.#layout, tree, index, persist, dataDirectory: resolve(dataDirectory), seedFrom };
-      if (recorded === digest) return this.#jobs.run('install', job);
-      // A deploy that crashed before its commit leaves a tree whose id is given out again.
-      await this.#jobs.run('uninstall', await this.#treeJob(id));
-      const recording = this.#trees.put(id, Data.string(digest));
-      // After a crash, a tree with no record is replaced. One with another bundle's record could pass for that bundle.
-      if (recorded !== undefined) await recording;
-      return (await both(this.#jobs.run('install', job), recording))[0];
-    });
-  }
-
-  treeOf(id: string): string {
-    if (isReleaseId(id)) return join(this.#layout.releases, toFileName(id));
-    throw new HotberthError('ILLEGAL_ARGUMENT', `${JSON.stringify(id)} is not a release id, such as "shop@12".`);
-  }
-
-  /** The files that the app created or changed outside its persist paths, relative to the tree. */
-  written(id: string): Promise<string[]> {
-    return this.#call(async () => {
-      const job = await this.#treeJob(id);
-      return (job.index !== null && isLarge(job.index) ? this.#checks : this.#jobs).run('written', job);
-    });
-  }
-
-  /** Removes the tree, if there is one. Resolves to where the app's written files went, or null if it wrote none. */
-  uninstall(id: string): Promise<KeptFiles | null> {
-    return this.#call(async () => {
-      const kept = await this.#jobs.run('uninstall', await this.#treeJob(id));
-      await this.#trees.delete(id);
-      return kept;
-    });
-  }
-
-  async installed(): Promise<string[]> {
-    return (await foldersIn(this.#layout.releases)).flatMap((name) => fromFileName(name) ?? []).filter(isReleaseId);
-  }
-
-  /** The absolute paths of the folders that hold files written by uninstalled apps. */
-  async kept(): Promise<string[]> {
-    return (await foldersIn(this.#layout.kept)).map((name) => join(this.#layout.kept, name));
-  }
-
-  /** Deletes all other bundles, and the blobs that only they used. Installed trees go on working. */
-  prune(keep: ReadonlySet<string>): Promise<void> {
-    return this.#call(async () => {
-      // Indexes go first: a crash then leaves spare blobs, never a bundle without its files.
-      for (const digest of await this.#bundles.names()) {
-        if (!keep.has(digest) && !this.#pins.has(digest)) await this.#bundles.delete(digest);
-      }
-      for (const digest of this.#marks.keys()) if (!keep.has(digest)) this.#marks.delete(digest);
-      for (const [folder, digest] of this.#lastSnapshots) if (!keep.has(digest)) this.#lastSnapshots.delete(folder);
-      for (const digest of keep) {
-        if (this.#marks.has(digest)) continue;
-        // A bundle without an index is of no use until it is deployed again, which brings its blobs back.
-        const index = await this.#bundles.getIfIntact(digest);
-        if (index !== null) this.#marks.set(digest, await this.#jobs.run('mark', index.asBytes()));
-      }
-      const marks = [...this.#marks.values(), ...this.#pins.marks()];
-      await this.#jobs.run('sweep', { blobs: this.#layout.blobs, marks, run: this.#run });
-
-      const installed = new Set(await this.installed());
-      for (const id of await this.#trees.names()) if (!installed.has(id)) await this.#trees.delete(id);
-      await this.#jobs.run('sweepSpares', { layout: this.#layout, trees: [...installed].map((id) => this.treeOf(id)) });
-    });
-  }
-
-  /** Waits for the calls in progress and ends the thread. Close the store after this. */
-  async close(): Promise<void> {
-    this.#closed = true;
-    await Promise.allSettled(this.#calls);
-    await Promise.all([this.#jobs.stop(), this.#checks.stop()]);
-  }
-
-  async #call<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#closed) throw new HotberthError('ILLEGAL_STATE', 'The installer is closed.');
-    const call = work();
-    this.#calls.add(call);
-    return call.finally(() => this.#calls.delete(call));
-  }
-
-  /** Most blobs of a large folder are those of its last snapshot, so the second thread checks them during the scan. */
-  async #takeSnapshot(job: SnapshotJob, onProgress: SnapshotOptions['onProgress']): Promise<IndexedSnapshot> {
-    const last = this.#lastSnapshots.get(job.folder);
-    const checked = last === undefined ? undefined : (await this.#bundles.getIfIntact(last))?.asBytes();
-    if (checked === undefined) return this.#jobs.run('snapshot', job, onProgress);
-    const [first, missing] = await both(
-      this.#jobs.run('snapshot', { ...job, checked }, onProgress),
-      this.#checks.run('findMissing', { blobs: this.#layout.blobs, index: checked }),
-    );
-    if (missing.length === 0) return first;
-    const repaired = await this.#jobs.run('snapshot', job, onProgress);
-    return {
-      ...repaired,
-      copiedFiles: first.copiedFiles + repaired.copiedFiles,
-      copiedBytes: first.copiedBytes + repaired.copiedBytes,
-    };
-  }
-
-  /** Pins before it looks. Jobs run in order, so a sweep either is over by then or sees the pin. */
-  async #expect(index: Uint8Array): Promise<{ digest: string; missing: string[] }> {
-    const { digest, marks } = await this.#jobs.run('checkIndex', index);
-    this.#pins.add(digest, marks);
-    return { digest, missing: await this.#jobs.run('findMissing', { blobs: this.#layout.blobs, index }) };
-  }
-
-  async #indexOf(digest: string): Promise<Uint8Array> {
-    const remedy = 'Deploy the app again from its source to repair it.';
-    const index = await this.#bundles.get(digest).catch((error: HotberthError) => {
-      if (error.code !== 'STORE_DAMAGED') throw error;
-      throw new HotberthError('STORE_DAMAGED', `${error.message} It lists a bundle's files. ${remedy}`);
-    });
-    if (index === null) throw new HotberthError('STORE_DAMAGED', `The bundle ${digest} is not in the store. ${remedy}`);
-    return index.asBytes();
-  }
-
-  async #digestOf(id: string): Promise<string | undefined> {
-    return (await this.#trees.getIfIntact(id))?.asString();
-  }
-
-  async #treeJob(id: string): Promise<TreeJob> {
-    const tree = this.treeOf(id);
-    const digest = await this.#digestOf(id);
-    const index = digest === undefined ? null : await this.#bundles.getIfIntact(digest);
-    return { layout: this.#layout, tree, index: index?.asBytes() ?? null };
-  }
+export interface Installer {
+  /**
+   * Stores the folder, with the dependencies that it needs from outside, and resolves once that is durable. The same
+   * content must get the same digest, and its stored copy must be repaired if it was damaged.
+   */
+  snapshot(folder: string, options: SnapshotOptions): Promise<Snapshot>;
+  /** Like `snapshot`, for an unpacked pack. Its index is not trusted: every path and every hash must be checked. */
+  adopt(packed: PackedTree): Promise<Snapshot>;
+  /** The bundle as data, which a fleet sends to its other hosts. The paths must stay valid until it is pruned. */
+  readBundle(digest: string): Promise<BundleData>;
+  /** Checks an untrusted index, and names its blobs that are not stored. `prune` keeps the rest for an hour. */
+  missingBlobs(index: Uint8Array): Promise<string[]>;
+  /** Stores a blob durably, or rejects with `BAD_SOURCE` if it does not fit its name. `prune` keeps it for an hour. */
+  addBlob(name: string, stream: AsyncIterable<Uint8Array>): Promise<void>;
+  /** Checks and stores an index whose blobs are all stored, and returns its SHA-256. `prune` keeps it for an hour. */
+  addBundle(index: Uint8Array): Promise<string>;
+  /**
+   * Makes the tree at `treeOf(id)`, and resolves to the app's folder in it. A tree of the same bundle is repaired and
+   * keeps what the app wrote. One of another bundle is uninstalled first. A crash must leave no partial tree, and a
+   * bundle that is missing or damaged must reject with `STORE_DAMAGED`.
+   */
+  install(id: string, digest: string, options: InstallOptions): Promise<string>;
+  /** The absolute path of the tree, whether or not it exists. It must be the same after a restart. */
+  treeOf(id: string): string;
+  /** The files that the app created or changed outside its persist paths, relative to the tree. It may be running. */
+  written(id: string): Promise<string[]>;
+  /** Removes the tree, if there is one, but keeps the files that `written` names. Null if there are none. */
+  uninstall(id: string): Promise<KeptFiles | null>;
+  /** The id of every tree, including those of earlier runs. The host uninstalls the ones that it does not need. */
+  installed(): Promise<string[]>;
+  /** The absolute paths of the folders in which `uninstall` has kept files. */
+  kept(): Promise<string[]>;
+  /** Deletes the bundles whose digests are not in `keep`. Their installed trees must go on working. */
+  prune(keep: ReadonlySet<string>): Promise<void>;
+  /** Waits for the calls in progress, and refuses later ones. The store must stay open until this resolves. */
+  close(): Promise<void>;
 }
+
+export const Installer: typeof StockInstaller = StockInstaller;
 
 export const installerModule: ModuleFactory<Installer> = {
   key: Installer.key,
   load: (context) => new Installer(context.get(StoreKey), context),
   unload: (installer) => installer.close(),
 };
-
-/** From about 7,000 files on, a second thread saves more time than its start takes. */
-function isLarge(index: Uint8Array): boolean {
-  return index.length >= LARGE_INDEX_BYTES;
-}
-
-/** Like `Promise.all`, but a failure waits for the other step too, so that no work outlives its call. */
-async function both<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
-  await Promise.allSettled([a, b]);
-  return [await a, await b];
-}
-
-async function foldersIn(folder: string): Promise<string[]> {
-  try {
-    const children = await readdir(folder, { withFileTypes: true });
-    return children.flatMap((child) => (child.isDirectory() ? child.name : [])).sort();
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return [];
-    throw diskError(error, folder);
-  }
-}

@@ -3,7 +3,7 @@ import { dirname, relative } from 'node:path';
 import { HotberthError } from '../../core/index.ts';
 import { isWithin } from './layout.ts';
 
-/** Files, folders and links together. */
+/** The limit on a bundle's files, folders and links together. */
 export const MAX_ENTRIES = 200_000;
 export const MAX_BYTES = 8 * 2 ** 30;
 
@@ -41,14 +41,14 @@ export class Inventory {
   add(source: string, item: Item): void {
     if (this.#items.has(source)) return;
     this.#items.set(source, item);
-    this.reach(source);
+    this.include(source);
     if (item.kind === 'file') this.#bytes += item.stats.size;
     if (this.#items.size > MAX_ENTRIES) throw this.#tooLarge(`${MAX_ENTRIES} files and folders`, source);
     if (this.#bytes > MAX_BYTES) throw this.#tooLarge(`${MAX_BYTES / 2 ** 30} GiB`, source);
   }
 
-  /** Raises the root until it contains `path`. */
-  reach(path: string): void {
+  /** Moves the root upwards until it contains `path`. */
+  include(path: string): void {
     while (!isWithin(this.#root, path)) this.#root = dirname(this.#root);
   }
 

@@ -3,7 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { HotberthError, reportFault, type Timer, toError } from '../../core/index.ts';
 import type { JobReply, JobRequest, Jobs } from './worker.ts';
 
-/** The thread has a heap of its own, which an idle host should not carry, and it is quick to start again. */
+/** How long an idle thread is kept. Ending it frees its heap, and it is quick to start again. */
 export const IDLE_TIME = 10_000;
 
 interface Pending {

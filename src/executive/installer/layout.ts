@@ -30,7 +30,7 @@ export function spareOf({ spares }: Layout, tree: string): string {
   return join(spares, `${basename(tree).replace(/@[^@]*$/, '')}@`);
 }
 
-/** The names refused here are those of the installer's own folders beside the trees. */
+/** Refuses the names of the installer's own folders, which lie beside the trees. */
 export function isReleaseId(name: string): boolean {
   return isNodeName(name) && !name.startsWith('.') && name !== 'node_modules';
 }

@@ -1,16 +1,16 @@
 import { chmodSync, mkdirSync, readdirSync, renameSync, statSync } from 'node:fs';
 import { basename, dirname, extname, isAbsolute, join, normalize } from 'node:path';
 import { HotberthError } from '../../core/index.ts';
-import { cloneFile, ensureFolder, flush, lstatOrNull, realpathOrNull, remove, withScratch } from './files.ts';
+import { cloneFile, ensureFolder, lstatOrNull, realpathOrNull, remove, syncToDisk, withScratch } from './files.ts';
 import { isWithin } from './layout.ts';
 
-/** SQLite keeps committed data in files beside the database. They go where it goes. */
-const COMPANIONS = ['-wal', '-shm', '-journal'];
+/** SQLite keeps committed data in files with these suffixes, so they are persisted with the database. */
+const SQLITE_SUFFIXES = ['-wal', '-shm', '-journal'];
 
 export interface PersistPath {
   /** Relative to the app's folder, and to the data folder. */
   readonly path: string;
-  /** What to expect if it exists nowhere yet. */
+  /** Whether to create it as a folder if it exists nowhere yet. */
   readonly looksLikeFolder: boolean;
 }
 
@@ -37,11 +37,11 @@ export function sourcesOf(app: string, persist: readonly string[]): string[] {
     const parent = dirname(join(app, path));
     const source = join(realpathOrNull(parent) ?? parent, basename(path));
     const isFile = realpathOrNull(source) !== null && statSync(source).isFile();
-    return [source, ...(isFile ? COMPANIONS : []).map((suffix) => source + suffix)];
+    return [source, ...(isFile ? SQLITE_SUFFIXES : []).map((suffix) => source + suffix)];
   });
 }
 
-/** Gives a persist path its place in the data folder, unless it has one. A file that nobody has is left to the app. */
+/** Fills a persist path in the data folder, unless it exists. A file with no source is left for the app to create. */
 export function seed(
   { path, looksLikeFolder }: PersistPath,
   dataDirectory: string,
@@ -56,12 +56,12 @@ export function seed(
     return;
   }
   withScratch(dataDirectory, (draft) => {
-    // The path itself comes last: once it exists, seeding is over for good.
-    for (const suffix of statSync(source).isFile() ? [...COMPANIONS, ''] : ['']) {
+    // The path itself is copied last, because once it exists it is never filled again.
+    for (const suffix of statSync(source).isFile() ? [...SQLITE_SUFFIXES, ''] : ['']) {
       if (!copyDurably(source + suffix, draft, [realpathOrNull(dataDirectory) ?? dataDirectory])) continue;
       remove(data + suffix);
       renameSync(draft, data + suffix);
-      flush(dirname(data));
+      syncToDisk(dirname(data));
     }
   });
 }
@@ -80,6 +80,6 @@ function copyDurably(from: string, to: string, above: readonly string[]): boolea
   } else {
     return false;
   }
-  flush(to);
+  syncToDisk(to);
   return true;
 }

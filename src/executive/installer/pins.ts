@@ -3,7 +3,7 @@ import type { BlobMarks } from './blobs.ts';
 
 export const PIN_TIME = 60 * 60 * 1000;
 
-/** Blobs and bundles that are on their way in. No generation uses them yet, but a prune must spare them. */
+/** Blobs and bundles that are being uploaded. No generation uses them yet, but a prune must keep them. */
 export class Pins {
   readonly #timer: Timer;
   readonly #pins: Map<string, { marks: BlobMarks; until: number }> = new Map();

@@ -6,13 +6,13 @@ import { isDeviceLink } from './bundle-index.ts';
 import { realpathOrNull } from './files.ts';
 import { Inventory } from './inventory.ts';
 import { isInNodeModules, isWithin, ownPackage } from './layout.ts';
-import { hasMark, packMark } from './pack-mark.ts';
+import { isPackWith, packHeader } from './pack-header.ts';
 import { baseConfigsOf, dependenciesOf, findUpwards, isInstalledPackage } from './packages.ts';
 
 export const MAX_DEPTH = 64;
 
-/** Paths to be dealt with once each. It makes loops harmless and keeps long chains off the stack. */
-class Agenda extends Set<string> {
+/** A queue that gives out each path once, so that loops of links end and long chains need no recursion. */
+class WorkQueue extends Set<string> {
   #taken: number = 0;
   readonly #cursor: Iterator<string> = this.values();
 
@@ -32,20 +32,20 @@ export class Scanner {
   readonly #app: string;
   readonly #home: string;
   readonly #top: string;
-  readonly #packMark: Buffer;
+  readonly #packHeader: Buffer;
   readonly #excluded: ReadonlySet<string>;
   readonly #hotberth: string = ownPackage();
   readonly #inventory: Inventory;
   readonly #walked: Set<string> = new Set();
   /** The dependencies found so far. Many packages need the same one. */
   readonly #resolved: Set<string> = new Set();
-  readonly #targets: Agenda = new Agenda();
-  readonly #packages: Agenda = new Agenda();
+  readonly #targets: WorkQueue = new WorkQueue();
+  readonly #packages: WorkQueue = new WorkQueue();
 
   /** All paths are real and absolute. Nothing is sought above `top`. */
   constructor(app: string, home: string, excluded: readonly string[], top = '/') {
     this.#top = top;
-    this.#packMark = packMark(app);
+    this.#packHeader = packHeader(app);
     this.#app = app;
     this.#home = home;
     this.#excluded = new Set(excluded);
@@ -61,7 +61,7 @@ export class Scanner {
           'BAD_SOURCE',
           `${this.#app}/tsconfig.json extends a file outside the archive. Use "hotberth pack", which takes it along.`,
         );
-      this.#targets.add(this.#route('/', base));
+      this.#targets.add(this.#follow('/', base));
     }
 
     for (;;) {
@@ -81,7 +81,7 @@ export class Scanner {
   }
 
   #visitFile(path: string, { dev, ino, mode, size, mtimeMs, ctimeMs }: Stats): void {
-    if (hasMark(path, this.#packMark)) return;
+    if (isPackWith(path, this.#packHeader)) return;
     // Holding on to whole `Stats` objects would slow garbage collection in a large app.
     this.#inventory.add(path, { kind: 'file', stats: { dev, ino, mode, size, mtimeMs, ctimeMs } });
   }
@@ -97,7 +97,7 @@ export class Scanner {
     this.#walked.add(folder);
     this.#inventory.add(folder, { kind: 'folder' });
     if (isInstalledPackage(folder)) this.#packages.add(folder);
-    // A workspace's or linked package's node_modules is mostly its tools; what it declares is fetched by name.
+    // A workspace's or linked package's node_modules is mostly its tools, so only what it declares is taken.
     const declaredOnly = this.#packages.has(folder) && !isWithin(this.#app, folder) && !isInNodeModules(folder);
     for (const name of readdirSync(folder)) {
       if (name === '.git' || (declaredOnly && name === 'node_modules')) continue;
@@ -114,7 +114,7 @@ export class Scanner {
     }
     const target = this.#isExcluded(written) ? null : realpathOrNull(link);
     if (target === null) {
-      // Inside the app it may come to life. Outside, it would let the app write beyond its release.
+      // A missing target in the app may be created later. One outside would let the app write beyond its tree.
       if (isWithin(this.#app, written)) this.#link(link, written);
       return;
     }
@@ -145,8 +145,8 @@ export class Scanner {
         if (required && name !== 'hotberth') missing.push(name);
       } else if (!this.#resolved.has(`${holder}/${path}`) && !this.#isHotberth(join(holder, path))) {
         this.#resolved.add(`${holder}/${path}`);
-        const found = this.#route(holder, path);
-        this.#inventory.reach(holder);
+        const found = this.#follow(holder, path);
+        this.#inventory.include(holder);
         if (statSync(found).isDirectory()) this.#packages.add(found);
         this.#targets.add(found);
       }
@@ -162,8 +162,8 @@ export class Scanner {
     }
   }
 
-  /** Follows `path` from a real folder, keeps the links on the way but not their neighbours, and returns the end. */
-  #route(folder: string, path: string): string {
+  /** Follows `path` from a real folder, adds each link on the way, and returns the real path that it leads to. */
+  #follow(folder: string, path: string): string {
     return path.split('/').reduce((reached, name) => {
       const next = join(reached, name);
       const target = lstatSync(next).isSymbolicLink() ? realpathOrNull(next) : null;
@@ -175,7 +175,7 @@ export class Scanner {
   /** Links become relative, so that they lead into the copy and never back to the source. */
   #link(link: string, target: string): void {
     this.#inventory.add(link, { kind: 'link', target: relative(dirname(link), target) || '.' });
-    this.#inventory.reach(isWithin(target, this.#app) ? target : dirname(target));
+    this.#inventory.include(isWithin(target, this.#app) ? target : dirname(target));
   }
 
   #isExcluded(path: string): boolean {
@@ -183,7 +183,7 @@ export class Scanner {
     return false;
   }
 
-  /** The running copy, as a package or as its command in `.bin`. Every tree resolves it without a copy. */
+  /** Whether the path is the running Hotberth, or its command in `.bin`. Trees resolve that by a link, not a copy. */
   #isHotberth(path: string, real?: string): boolean {
     if (path === this.#app || basename(path) !== 'hotberth' || !isInNodeModules(path)) return false;
     const target = real ?? realpathOrNull(path);

@@ -6,7 +6,7 @@ import { hashFile } from './files.ts';
 // seal, so one `stat` shows that a file is untouched, with no record to keep. The seconds stay true because static
 // file servers build `ETag` and `Last-Modified` from them.
 
-/** A time passes through a float on its way to the kernel and back. */
+/** A time is rounded as a float on its way to the kernel and back. */
 const TOLERANCE_MICROSECONDS = 3;
 
 function microsecondsFor(hash: string): number {
@@ -22,7 +22,7 @@ export function isSealed(stats: Stats, hash: string): boolean {
   return Math.abs((stats.mtimeMs % 1000) * 1000 - microsecondsFor(hash)) < TOLERANCE_MICROSECONDS;
 }
 
-/** Reads the file only if its seal is broken, as it is after a `touch` or a restore from a backup. */
-export function holds(file: string, stats: Stats, { hash, size }: Content): boolean {
+/** Whether the file has this content. It is read only if its seal is broken, as by a `touch` or a restore. */
+export function hasContent(file: string, stats: Stats, { hash, size }: Content): boolean {
   return stats.isFile() && stats.size === size && (isSealed(stats, hash) || hashFile(file).hash === hash);
 }

@@ -12,10 +12,11 @@ import { StatCache } from './stat-cache.ts';
 const PROGRESS_INTERVAL = 1000;
 
 export interface Snapshot {
+  /** The bundle's name: the SHA-256 of its index, in hex. */
   digest: string;
   files: number;
   bytes: number;
-  /** What was not stored before. */
+  /** The files, and their bytes, that were not stored already. */
   copiedFiles: number;
   copiedBytes: number;
 }
@@ -63,11 +64,11 @@ export function takeSnapshot(job: SnapshotJob, progress: (message: string) => vo
     };
     const entries = listed.map(({ source, path, item }): Entry => {
       if (item.kind !== 'file') return { ...item, path };
-      const plain = path === manifestPath ? asUtf8(source) : null;
-      if (plain === null) return store(source, path, item.stats);
+      const utf8 = path === manifestPath ? asUtf8(source) : null;
+      if (utf8 === null) return store(source, path, item.stats);
       const recoded = `${scratch}.json`;
       try {
-        writeFileSync(recoded, plain);
+        writeFileSync(recoded, utf8);
         return store(recoded, path, statSync(recoded));
       } finally {
         remove(recoded);

@@ -10,7 +10,7 @@ export interface Source {
   readonly folder: string;
   readonly exclude: readonly string[];
   readonly home: string;
-  /** A real path. Nothing outside it may come along. */
+  /** A real path. Nothing outside it may be taken into the bundle. */
   readonly within?: string | undefined;
 }
 
@@ -27,14 +27,14 @@ export function scanSource({ folder, exclude, home: given, within }: Source): In
   return new Scanner(app, home, sourcesOf(app, exclude), within).scan();
 }
 
-/** Node reads an app's package.json too, and only as plain UTF-8. Returns that form, unless the file has it. */
+/** Converts a package.json to UTF-8 without a byte order mark, which Node needs. Null if it is so already. */
 export function asUtf8(source: string): Uint8Array | null {
   const bytes = fromSource(() => readFileSync(source));
   const plain = Buffer.from(decodeText(bytes));
   return plain.equals(bytes) ? null : plain;
 }
 
-/** Blames a system error on the source folder rather than on the home. */
+/** Reports a system error in `read` as a fault of the source folder, and not of the home. */
 export function fromSource<T>(read: () => T): T {
   try {
     return read();

@@ -4,20 +4,20 @@ import { HotberthError } from '../../core/index.ts';
 import { BlobBatch, type BlobMarks, blobName, findBlob, markBlobs, protect } from './blobs.ts';
 import { type Content, filesOf } from './bundle-index.ts';
 import type { BlobFile } from './describe.ts';
-import { flush, lstatOrNull, sha256, withScratch } from './files.ts';
+import { lstatOrNull, sha256, syncToDisk, withScratch } from './files.ts';
 import { MAX_INDEX_BYTES, readForeignIndex } from './foreign-index.ts';
 import { decodeRecent } from './recent-indexes.ts';
 import type { IndexedSnapshot } from './snapshot.ts';
 import { badEntry } from './tree-check.ts';
 
-// The worker's jobs for bundles that travel as data.
+// The worker's jobs for bundles that are uploaded, packed, or sent between the hosts of a fleet.
 
 interface IndexJob {
   readonly blobs: string;
   readonly index: Uint8Array;
 }
 
-/** An unpacked bundle: the file that holds its index, and the root of its tree. */
+/** What a pack holds, once unpacked: the file with the bundle's index, and the folder with its files. */
 export interface PackedTree {
   readonly indexFile: string;
   readonly root: string;
@@ -45,9 +45,9 @@ export function findMissing({ blobs, index }: IndexJob): string[] {
 
 export function commitBlob({ blobs, draft, content }: { blobs: string; draft: string; content: Content }): void {
   protect(draft, content);
-  flush(draft);
+  syncToDisk(draft);
   renameSync(draft, join(blobs, blobName(content)));
-  flush(blobs);
+  syncToDisk(blobs);
 }
 
 /** Stores just what the index lists, so the digest is the one that the packed folder had. */

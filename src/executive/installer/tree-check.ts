@@ -6,22 +6,22 @@ const MAX_PATH_BYTES = 2048;
 const MAX_NAME_BYTES = 255;
 const MAX_PATH_DEPTH = 128;
 
-export type Shape =
+export type EntryShape =
   | { readonly kind: 'folder' }
   | { readonly kind: 'file'; readonly size: number }
   | { readonly kind: 'link'; readonly target: string };
 
-/** Admits the entries of a tree that came from elsewhere, one by one. Nothing admitted can reach outside the tree. */
+/** Checks the entries of an untrusted tree one by one, so that none can reach outside the tree. */
 export class TreeCheck {
-  readonly #kinds: Map<string, Shape['kind']> = new Map([['.', 'folder']]);
+  readonly #kinds: Map<string, EntryShape['kind']> = new Map([['.', 'folder']]);
   #bytes: number = 0;
 
-  kindOf(path: string): Shape['kind'] | undefined {
+  kindOf(path: string): EntryShape['kind'] | undefined {
     return this.#kinds.get(path);
   }
 
   /** A folder must be admitted before what is in it. */
-  admit(path: string, shape: Shape): void {
+  admit(path: string, shape: EntryShape): void {
     checkPath(path);
     if (this.#kinds.has(path)) throw badEntry(path, 'is listed twice');
     if (this.#kinds.get(posix.dirname(path)) !== 'folder') throw badEntry(path, 'does not lie in a real folder');
@@ -52,7 +52,7 @@ export function badEntry(path: string, fault: string): HotberthError {
   return new HotberthError('BAD_SOURCE', `The entry ${shown} ${fault}. Pack the app again with "hotberth pack".`);
 }
 
-/** A target may climb only at its start, through real folders. After a name, which may be a link, ".." could go anywhere. */
+/** A target may have ".." only at its start. After a name, which may be a link, ".." could lead anywhere. */
 function staysInside(link: string, target: string): boolean {
   if (target === '' || target.startsWith('/') || target.includes('\0')) return false;
   if (Buffer.byteLength(target) > MAX_PATH_BYTES) return false;

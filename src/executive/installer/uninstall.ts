@@ -2,13 +2,13 @@ import { chmodSync, lstatSync, readdirSync, renameSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../../core/index.ts';
 import { filesOf } from './bundle-index.ts';
-import { ensureFolder, flush, hashFile, lstatOrNull, withScratch } from './files.ts';
+import { ensureFolder, hashFile, lstatOrNull, syncToDisk, withScratch } from './files.ts';
 import type { Layout } from './layout.ts';
 import { decodeRecent } from './recent-indexes.ts';
-import { holds, isSealed } from './seal.ts';
+import { hasContent, isSealed } from './seal.ts';
 import { saveSpare } from './spares.ts';
 
-/** Folders whose content their app can make again. */
+/** Cache folders. An app can make their content again, so it is not kept. */
 const CACHE = /(^|\/)(node_modules\/\.cache|\.next\/(cache|server))$/;
 
 export interface TreeJob {
@@ -19,7 +19,7 @@ export interface TreeJob {
 }
 
 export interface KeptFiles {
-  /** Relative to `keptIn`, as they were to the tree. */
+  /** The files' paths, which are the same below `keptIn` as they were below the tree. */
   files: string[];
   keptIn: string;
 }
@@ -32,15 +32,15 @@ export function findWritten({ tree, index }: TreeJob): string[] {
     const file = `${tree}/${path}`;
     const stats = lstatSync(file);
     if ((stats.mode & 0o400) === 0) return false;
-    // With no index, the seal alone tells: only the installer gives a file the time that fits its content.
+    // With no index, a file is untouched if its seal fits its content, since only the installer seals files.
     if (installed === null) return isSealed(stats, hashFile(file).hash);
     const expected = installed.get(path);
-    return expected !== undefined && holds(file, stats, expected);
+    return expected !== undefined && hasContent(file, stats, expected);
   };
   return [...filesBelow(tree, '')].filter((path) => unlessGone(() => !isUntouched(path), false)).sort();
 }
 
-/** The app may be running, and deleting files. */
+/** Returns `otherwise` if the file is gone: the app may be running, and may delete files meanwhile. */
 function unlessGone<T>(look: () => T, otherwise: T): T {
   try {
     return look();
@@ -80,11 +80,11 @@ function keep(tree: string, files: string[], keptIn: string): KeptFiles {
     chmodSync(join(tree, folder), lstatSync(join(tree, folder)).mode | 0o700);
   }
   for (const file of files) renameSync(join(tree, file), join(keptIn, file));
-  for (const folder of folders) flush(join(keptIn, folder));
+  for (const folder of folders) syncToDisk(join(keptIn, folder));
   return { files, keptIn };
 }
 
-/** An id can come round again; what was kept the first time must not be overwritten. */
+/** An id can be used twice, and the files that were kept the first time must not be overwritten. */
 function unusedFolder(wanted: string): string {
   let folder = wanted;
   for (let count = 2; lstatOrNull(folder); count++) folder = `${wanted}-${count}`;

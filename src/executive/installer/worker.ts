@@ -32,7 +32,7 @@ export interface JobRequest {
   readonly input: unknown;
 }
 
-/** Each job gets any number of `progress` replies and then one of the others. */
+/** Each job gets any number of `progress` replies and then `done` or `failed`. */
 export type JobReply =
   | { readonly kind: 'progress'; readonly message: string }
   | { readonly kind: 'done'; readonly output: unknown }

@@ -6,8 +6,23 @@ import { StoreKey } from '../store-module.ts';
 const NODE = './preferences';
 const FORMAT = 1;
 
-/** Strings that outlive the host, over defaults that do not. A change is seen at once, and kept from `save` on. */
-export class Preferences extends ContentStore {
+/** Named strings that outlive the host. Their defaults are the `settings` of the configuration. */
+export interface Preferences {
+  /** The value that was set, else the default, else null. */
+  get(name: string): string | null;
+  /** `get` must see the value at once. It need not outlive the host until `save` is called. */
+  set(name: string, value: string): void;
+  /** Removes the value that was set, which brings back the default if there is one. */
+  delete(name: string): void;
+  /** Every name that has a value or a default, sorted. */
+  names(): string[];
+  /** Resolves when all values are durable. The lifecycle module relies on it to keep an app paused after a restart. */
+  save(): Promise<void>;
+  /** Reads the values that were last saved. The module's factory must call it, since the executive does not. */
+  load(): Promise<void>;
+}
+
+export class StockPreferences extends ContentStore implements Preferences {
   static readonly key: Key<Preferences> = new Key('preferences');
 
   readonly #defaults: ReadonlyMap<string, string>;
@@ -28,7 +43,6 @@ export class Preferences extends ContentStore {
     this.#values.set(name, value);
   }
 
-  /** Brings back the default, if there is one. */
   delete(name: string): void {
     this.#values.delete(name);
   }
@@ -63,6 +77,8 @@ export class Preferences extends ContentStore {
     this.#values = new Map(values);
   }
 }
+
+export const Preferences: typeof StockPreferences = StockPreferences;
 
 export const preferencesModule: ModuleFactory<Preferences> = {
   key: Preferences.key,

@@ -1,83 +1,101 @@
 import { deserialize, serialize } from 'node:v8';
 import { HotberthError, Key, toError } from '../../core/index.ts';
-import {
-  CALL_TIMEOUT,
-  Command,
-  invoke,
-  type Remote,
-  type ServiceCall,
-  serviceNotFound,
-  stubOf,
-} from '../../link/protocol/index.ts';
+import { invoke, type Remote, type ServiceCall, serviceNotFound, stubOf } from '../../link/protocol/index.ts';
 import type { ApplicationProxy } from '../isolates/application-proxy.ts';
-import { IsolateFactory } from '../isolates/isolate-factory.ts';
 import type { ModuleFactory } from '../module.ts';
+import { linkServices } from './service-link.ts';
 
 const MAX_SERVICES_PER_APP = 256;
 
 /** Gives the service as one caller sees it. The caller is an app's name, or null for the executive. */
 export type ServiceFor<T> = (caller: string | null) => T;
 
-type Owner = ApplicationProxy | ServiceFor<object>;
+/** The services that modules and apps provide, by name. Each call must find its provider anew, to follow a deploy. */
+export interface ServiceRegistry {
+  /** The names that have a provider now, sorted. */
+  names(): string[];
+  /** Throws `SERVICE_EXISTS` if the name is taken. Returns the only function that withdraws the service. */
+  register<T extends object>(key: Key<T>, service: NoInfer<T>): () => void;
+  /** Like `register`, for a service that depends on its caller. The name must be the true one: grants rely on it. */
+  registerFor<T extends object>(key: Key<T>, serviceFor: ServiceFor<NoInfer<T>>): () => void;
+  /** Null if nothing provides the service now. Arguments and results are copied, even within this process. */
+  lookup<T>(key: Key<T>): Remote<T> | null;
+  /**
+   * Lets an app use and provide services, by way of `linkServices`. The executive calls it before the app's code runs,
+   * and calls the returned function when the app ends, which must withdraw all that the app provides.
+   * Instances and releases of one app must be able to provide the same name at once.
+   */
+  attach(app: ApplicationProxy): () => void;
+}
 
-/** The services of the executive and of every app, by name. A call looks the owner up anew, so it follows a deploy. */
-export class ServiceRegistry {
+/** The provider of a service: one instance of an app, or a module, whose `app` is null. */
+interface Owner {
+  readonly app: ApplicationProxy | null;
+  call(call: ServiceCall, caller: string | null): unknown;
+}
+
+export class StockServiceRegistry implements ServiceRegistry {
   static readonly key: Key<ServiceRegistry> = new Key('services');
 
   /** A name has several owners only while they are instances or releases of one app. */
   readonly #owners = new Map<string, Owner[]>();
+  readonly #attached = new WeakSet<ApplicationProxy>();
 
   names(): string[] {
     return [...this.#owners.keys()].sort();
   }
 
-  /** Returns how to withdraw it. Nobody else can. */
   register<T extends object>(key: Key<T>, service: NoInfer<T>): () => void {
     return this.registerFor(key, () => service);
   }
 
-  /** For a service that must know who is calling. */
   registerFor<T extends object>({ name }: Key<T>, serviceFor: ServiceFor<NoInfer<T>>): () => void {
-    this.#add(name, serviceFor);
-    return () => this.#remove(name, serviceFor);
+    const owner: Owner = {
+      app: null,
+      call: ({ method, args }, caller) => invoke(name, serviceFor(caller), method, args),
+    };
+    this.#add(name, owner);
+    return () => this.#remove(name, owner);
   }
 
-  /** Null if nothing provides it now. Arguments and results are copied, also when the service is in this process. */
   lookup<T>({ name: service }: Key<T>): Remote<T> | null {
     if (!this.#owners.has(service)) return null;
     return stubOf(async (method, args) => copyOf(await this.#call({ service, method, args: copyOf(args) }, null)));
   }
 
-  /** Lets `app` use and provide services. Returns how to withdraw all that it provides. */
   attach(app: ApplicationProxy): () => void {
-    const { messenger } = app;
+    // A factory may attach apps itself, before the executive does.
+    if (this.#attached.has(app)) return () => {};
+    this.#attached.add(app);
     const provided = new Set<string>();
-    messenger.on(Command.FindService, (name: string) => this.#owners.has(name));
-    messenger.on(Command.CallService, (call: ServiceCall) => this.#call(call, app.name), { concurrent: true });
-    messenger.on(Command.RegisterService, (name: string) => {
-      if (provided.size >= MAX_SERVICES_PER_APP) {
-        throw new HotberthError('LIMIT_EXCEEDED', `An app may provide at most ${MAX_SERVICES_PER_APP} services.`);
-      }
-      this.#add(name, app);
-      provided.add(name);
+    const call = linkServices(app, {
+      has: (name) => this.#owners.has(name),
+      call: (made) => this.#call(made, app.name),
+      register: (name) => {
+        if (provided.size >= MAX_SERVICES_PER_APP) {
+          throw new HotberthError('LIMIT_EXCEEDED', `An app may provide at most ${MAX_SERVICES_PER_APP} services.`);
+        }
+        this.#add(name, owner);
+        provided.add(name);
+      },
+      unregister: (name) => {
+        if (!provided.delete(name))
+          throw new HotberthError('SERVICE_NOT_FOUND', `${app.name} does not provide ${name}.`);
+        this.#remove(name, owner);
+      },
     });
-    messenger.on(Command.UnregisterService, (name: string) => {
-      if (!provided.delete(name)) throw new HotberthError('SERVICE_NOT_FOUND', `${app.name} does not provide ${name}.`);
-      this.#remove(name, app);
-    });
+    const owner: Owner = { app, call };
     return () => {
-      for (const name of provided) this.#remove(name, app);
+      this.#attached.delete(app);
+      for (const name of provided) this.#remove(name, owner);
     };
   }
 
   #add(name: string, owner: Owner): void {
     const owners = this.#owners.get(name) ?? [];
     const [first] = owners;
-    if (
-      first !== undefined &&
-      (typeof first === 'function' || typeof owner === 'function' || first.name !== owner.name)
-    ) {
-      const holder = typeof first === 'function' ? 'The executive' : first.name;
+    if (first !== undefined && (first.app === null || first.app.name !== owner.app?.name)) {
+      const holder = first.app?.name ?? 'The executive';
       throw new HotberthError('SERVICE_EXISTS', `${holder} already provides the service ${name}. Choose another key.`);
     }
     this.#owners.set(name, [...owners, owner]);
@@ -90,24 +108,19 @@ export class ServiceRegistry {
   }
 
   #call(call: ServiceCall, caller: string | null): unknown {
-    const alive = (this.#owners.get(call.service) ?? []).filter(
-      (owner) => typeof owner === 'function' || owner.isAlive,
-    );
-    // A release that is still starting may yet fail, and one that drains is about to go.
-    const current = alive.filter(
-      (owner) => typeof owner === 'function' || (owner.state !== 'loaded' && owner.context.isCurrent?.()),
-    );
+    const alive = (this.#owners.get(call.service) ?? []).filter(({ app }) => app === null || app.isAlive);
+    // Prefer the release in service: one that is starting may yet fail, and one that drains will soon stop.
+    const current = alive.filter(({ app }) => app === null || (app.state !== 'loaded' && app.context.isCurrent?.()));
     const owner = current[0] ?? alive[0];
     if (owner === undefined) throw serviceNotFound(call.service);
-    // To the back of the line, so that instances take turns.
+    // Move the owner to the end of the list, so that instances get calls in rotation.
     this.#remove(call.service, owner);
     this.#add(call.service, owner);
-    if (typeof owner === 'function') return invoke(call.service, owner(caller), call.method, call.args);
-    return owner.messenger.request(Command.CallService, call, CALL_TIMEOUT);
+    return owner.call(call, caller);
   }
 }
 
-/** As a message would copy it: `structuredClone` turns a Buffer into a plain array, and throws another error. */
+/** Copies as a message does. `structuredClone` would turn a Buffer into a Uint8Array, and throw a different error. */
 function copyOf<T>(value: T): T {
   try {
     return deserialize(serialize(value));
@@ -117,11 +130,9 @@ function copyOf<T>(value: T): T {
   }
 }
 
+export const ServiceRegistry: typeof StockServiceRegistry = StockServiceRegistry;
+
 export const servicesModule: ModuleFactory<ServiceRegistry> = {
   key: ServiceRegistry.key,
-  load(context) {
-    const registry = new ServiceRegistry();
-    context.get(IsolateFactory.key).watch((app) => registry.attach(app));
-    return registry;
-  },
+  load: () => new ServiceRegistry(),
 };

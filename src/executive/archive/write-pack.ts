@@ -9,22 +9,22 @@ import { HotberthError, toError } from '../../core/index.ts';
 import { blobName } from '../installer/blobs.ts';
 import { decodeIndex, isDeviceLink } from '../installer/bundle-index.ts';
 import { type BundleData, openBlob } from '../installer/describe.ts';
-import { BLOCK, INDEX, LABEL, MAX_ARCHIVE_BYTES, PACK_VERSION, paddingOf, TREE } from './format.ts';
+import { BLOCK, INDEX, MAX_ARCHIVE_BYTES, PACK_INFO, PACK_VERSION, paddingOf, TREE } from './format.ts';
 
 const GZIP_HEADER_BYTES = 10;
 
-/** Writes the file whole or not at all. Its bytes depend only on the bundle and on `mark`, its gzip header. */
+/** Writes the file whole or not at all. Its bytes depend only on the bundle and on `gzipHeader`. */
 export async function writePack(
   bundle: BundleData,
-  mark: Buffer,
+  gzipHeader: Buffer,
   file: string,
 ): Promise<{ size: number; sha256: string }> {
   const draft = `${file}.partial`;
   const hasher = createHash('sha256');
   let size = 0;
-  async function* marked(gzip: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  async function* withHeader(gzip: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     for await (const chunk of gzip) {
-      const bytes = size === 0 ? Buffer.concat([mark, chunk.subarray(GZIP_HEADER_BYTES)]) : chunk;
+      const bytes = size === 0 ? Buffer.concat([gzipHeader, chunk.subarray(GZIP_HEADER_BYTES)]) : chunk;
       hasher.update(bytes);
       size += bytes.length;
       if (size > MAX_ARCHIVE_BYTES) {
@@ -37,7 +37,7 @@ export async function writePack(
     }
   }
   try {
-    await pipeline(blocksOf(bundle), createGzip(), marked, createWriteStream(draft));
+    await pipeline(blocksOf(bundle), createGzip(), withHeader, createWriteStream(draft));
     await rename(draft, file);
     return { size, sha256: hasher.digest('hex') };
   } catch (error) {
@@ -53,9 +53,9 @@ export async function writePack(
 async function* blocksOf({ index, blobs }: BundleData): AsyncGenerator<Uint8Array> {
   const { app, entries } = decodeIndex(index);
   const byName = new Map(blobs.map((blob) => [blob.name, blob]));
-  const label = Buffer.from(JSON.stringify({ version: PACK_VERSION, app }));
+  const info = Buffer.from(JSON.stringify({ version: PACK_VERSION, app }));
   for (const [path, bytes] of [
-    [LABEL, label],
+    [PACK_INFO, info],
     [INDEX, index],
   ] as const) {
     yield Buffer.concat([header({ path, size: bytes.length }), bytes, Buffer.alloc(paddingOf(bytes.length))]);
@@ -63,7 +63,7 @@ async function* blocksOf({ index, blobs }: BundleData): AsyncGenerator<Uint8Arra
   for (const entry of entries) {
     const path = `${TREE}/${entry.path}`;
     if (entry.kind === 'folder') yield header({ path: `${path}/`, type: 'Directory', mode: 0o755 });
-    // A link to a device is in the index alone: no archive may hold a link that leaves it.
+    // A link to a device is listed only in the index, because no archive may hold a link that leads out of it.
     if (entry.kind === 'link' && !isDeviceLink(entry.target))
       yield header({ path, type: 'SymbolicLink', linkpath: entry.target });
     const blob = entry.kind === 'file' && byName.get(blobName(entry));

@@ -7,7 +7,7 @@ export const MAX_VALUE_BYTES = 1024 * 1024;
 
 const FORMAT = 1;
 
-/** Any text is a key, so it is encoded: no key can name a node outside its corner. */
+/** A key may be any text. It is encoded, so that it cannot name a node outside its app's list. */
 export function nodeNameOf(key: string): string {
   if (typeof key !== 'string' || key === '' || Buffer.from(key).toString() !== key) {
     throw new HotberthError('ILLEGAL_ARGUMENT', 'A key in the store must be well-formed text, and not empty.');

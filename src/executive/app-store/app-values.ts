@@ -1,13 +1,13 @@
 import { codeOf, HotberthError } from '../../core/index.ts';
 import type { StoreService } from '../../link/protocol/index.ts';
 import { ContentStore, type Data, type Store, type StoreHandle } from '../../store/index.ts';
-import { decodeValue, encodeValue, keyOf, nodeNameOf } from './entry.ts';
+import { decodeValue, encodeValue, keyOf, nodeNameOf } from './encoding.ts';
 
 export const MAX_KEYS = 10_000;
 export const MAX_WAITING_CALLS = 1000;
 
-/** One app's keys and values. Its calls take turns, so a deploy waits for the store behind one of them at most. */
-export class Corner extends ContentStore implements StoreService {
+/** One app's keys and values. Its calls run one at a time, so a deploy that needs the store waits for one at most. */
+export class AppValues extends ContentStore implements StoreService {
   readonly #app: string;
   readonly #uri: string;
   #lastCall: Promise<unknown> = Promise.resolve();
@@ -21,13 +21,13 @@ export class Corner extends ContentStore implements StoreService {
 
   async get(key: string): Promise<unknown> {
     const uri = this.#uriOf(key);
-    const data = await this.#inTurn(() => this.read((handle) => dataAt(handle, uri)));
+    const data = await this.#enqueue(() => this.read((handle) => dataAt(handle, uri)));
     return data === null ? undefined : decodeValue(data);
   }
 
   async set(key: string, value: unknown): Promise<void> {
     const [uri, data] = [this.#uriOf(key), encodeValue(value)];
-    await this.#change(async (handle) => this.#put(handle, uri, data, await isTaken(handle, uri)));
+    await this.#change(async (handle) => this.#put(handle, uri, data, await hasValue(handle, uri)));
   }
 
   async compareAndSet(key: string, expected: unknown, value: unknown): Promise<boolean> {
@@ -44,14 +44,14 @@ export class Corner extends ContentStore implements StoreService {
   async delete(key: string): Promise<boolean> {
     const uri = this.#uriOf(key);
     return this.#change(async (handle) => {
-      const exists = await isTaken(handle, uri);
+      const exists = await hasValue(handle, uri);
       if (exists) await handle.deleteNode(uri);
       return exists;
     });
   }
 
   async keys(): Promise<string[]> {
-    const node = await this.#inTurn(() => this.read((handle) => handle.getNode(this.#uri)));
+    const node = await this.#enqueue(() => this.read((handle) => handle.getNode(this.#uri)));
     return node?.kind === 'list' ? node.children.map(keyOf).sort() : [];
   }
 
@@ -61,19 +61,19 @@ export class Corner extends ContentStore implements StoreService {
 
   async #put(handle: StoreHandle, uri: string, data: Data, exists: boolean): Promise<void> {
     if (exists) return handle.updateDataNode(uri, data);
-    const corner = await handle.getNode(this.#uri);
-    if (corner === null) await handle.createNode(this.#uri);
-    else if (corner.kind === 'list' && corner.children.length >= MAX_KEYS) {
+    const list = await handle.getNode(this.#uri);
+    if (list === null) await handle.createNode(this.#uri);
+    else if (list.kind === 'list' && list.children.length >= MAX_KEYS) {
       throw new HotberthError('LIMIT_EXCEEDED', `${this.#app} has the most keys allowed, ${MAX_KEYS}. Delete some.`);
     }
     await handle.createDataNode(uri, data);
   }
 
   #change<T>(work: (handle: StoreHandle) => Promise<T>): Promise<T> {
-    return this.#inTurn(() => this.write(work));
+    return this.#enqueue(() => this.write(work));
   }
 
-  #inTurn<T>(call: () => Promise<T>): Promise<T> {
+  #enqueue<T>(call: () => Promise<T>): Promise<T> {
     if (this.#waiting >= MAX_WAITING_CALLS) {
       throw new HotberthError(
         'QUEUE_FULL',
@@ -95,8 +95,8 @@ async function dataAt(handle: StoreHandle, uri: string): Promise<Data | null> {
   return node.data;
 }
 
-/** A damaged value counts, since replacing or deleting it is the app's only cure. */
-async function isTaken(handle: StoreHandle, uri: string): Promise<boolean> {
+/** A damaged value counts as existing, so that the app can replace or delete it. */
+async function hasValue(handle: StoreHandle, uri: string): Promise<boolean> {
   try {
     return (await dataAt(handle, uri)) !== null;
   } catch (error) {

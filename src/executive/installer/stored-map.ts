@@ -1,8 +1,8 @@
 import { codeOf, type ErrorCode } from '../../core/index.ts';
 import { ContentStore, type Data, type Store } from '../../store/index.ts';
 
-/** One list in the store, whose values can all be made again: a damaged one is simply replaced. */
-export class Catalog extends ContentStore {
+/** Named values in one list of the store. All of them can be made again, so `put` replaces a damaged one. */
+export class StoredMap extends ContentStore {
   readonly #uri: string;
 
   constructor(store: Store, uri: string) {
