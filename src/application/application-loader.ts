@@ -35,7 +35,7 @@ export interface LoaderOptions extends BundleOptions {
 /** The time that a shutdown is given by default, in milliseconds. */
 export const SHUTDOWN_DEADLINE = 50_000;
 
-type State =
+type LoaderState =
   | { name: 'stopped' }
   | { name: 'starting'; run: Run; started: Promise<void> }
   | { name: 'running'; run: Run }
@@ -67,7 +67,7 @@ export class ApplicationLoader implements ContainerActivator {
   #timer: Timer;
   #watchdog: Watchdog;
   #active: ActiveContainer | null = null;
-  #state: State = { name: 'stopped' };
+  #state: LoaderState = { name: 'stopped' };
   #activations = 0;
 
   constructor({

@@ -6,7 +6,7 @@ import type { StockBundleInstaller } from './bundles/stock-bundle-installer.ts';
 import type { Module } from './injector.ts';
 import { dropPrivileges, findAccount, isRoot, unavailable } from './privileges.ts';
 
-export interface Booted {
+export interface BootResult {
   application: ApplicationClass;
   modules: Module[];
 }
@@ -16,7 +16,7 @@ export async function boot(
   installer: StockBundleInstaller,
   location: string,
   user: string | undefined,
-): Promise<Booted> {
+): Promise<BootResult> {
   const bundle = await installer.install(location, true);
   const named = bundle.manifest.application;
   if (named === null) {

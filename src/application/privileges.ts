@@ -32,7 +32,9 @@ export function findAccount(user: string): Account | null {
   return account;
 }
 
-/** For good: the real, effective and saved ids all change. Groups go first, since only root may set them. */
+/**
+ * The drop is permanent: the real, effective and saved ids all change. Groups go first, since only root may set them.
+ */
 export function dropPrivileges({ username, uid, gid, homedir }: Account): void {
   posix.initgroups(username, gid);
   posix.setgid(gid);

@@ -3,7 +3,7 @@ import type { Application } from './application.ts';
 import { ApplicationLoader, type LoaderOptions, SHUTDOWN_DEADLINE } from './application-loader.ts';
 import { onShutdownSignal } from './shutdown.ts';
 
-/** On the process, so that two copies of this library agree. */
+/** Marks the process while an application runs, so that another copy of this library sees it too. */
 const RUNNING = Symbol.for('hotberth.application');
 
 export interface RunOptions extends LoaderOptions {
@@ -48,7 +48,7 @@ export async function runApplication(options: RunOptions): Promise<RunningApplic
     await started.catch(() => {});
     await loader.stop();
     await loader.destroy();
-    for (const undo of [cancelKill, letExit, stopListening]) undo();
+    for (const undo of [cancelKill, cancelKeepAlive, stopListening]) undo();
     signal?.removeEventListener('abort', requestStop);
     Reflect.deleteProperty(process, RUNNING);
   });
@@ -57,7 +57,7 @@ export async function runApplication(options: RunOptions): Promise<RunningApplic
     return stopped;
   };
   // Signal listeners alone do not keep Node running.
-  const letExit = systemTimer.schedule(Infinity, () => {});
+  const cancelKeepAlive = systemTimer.schedule(Infinity, () => {});
   const stopListening = onShutdownSignal(requestStop, hurry);
   signal?.addEventListener('abort', requestStop);
 

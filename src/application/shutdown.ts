@@ -1,7 +1,10 @@
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 
-/** A terminal and the npm that runs in it both pass on one Ctrl-C. That is not a second one. */
-const ECHO_WINDOW = 500;
+/**
+ * A terminal and the npm that runs in it both pass on one Ctrl-C. A repeat within this many milliseconds does not count
+ * as a second signal.
+ */
+const DUPLICATE_SIGNAL_WINDOW = 500;
 
 /** Calls `stop` at the first signal to end, and `hurry` at a later one. Returns how to stop listening. */
 export function onShutdownSignal(stop: () => void, hurry: () => void): () => void {
@@ -10,7 +13,7 @@ export function onShutdownSignal(stop: () => void, hurry: () => void): () => voi
     if (firstAt === null) {
       firstAt = performance.now();
       stop();
-    } else if (performance.now() - firstAt > ECHO_WINDOW) hurry();
+    } else if (performance.now() - firstAt > DUPLICATE_SIGNAL_WINDOW) hurry();
   };
   for (const signal of SIGNALS) process.on(signal, listener);
   return () => {

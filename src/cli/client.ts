@@ -8,7 +8,7 @@ import type { Endpoint } from './endpoint.ts';
 /** A host begins every answer at once, however long the work takes. */
 const ANSWER_TIMEOUT = 30_000;
 
-interface Question {
+interface AdminRequest {
   route: string;
   json?: object;
   bytes?: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
@@ -33,32 +33,32 @@ export class AdminClient {
 
   /** Ends when the host does, or when `signal` fires. */
   logs(query: URLSearchParams, signal: AbortSignal): AsyncIterable<LogRecord> {
-    return this.#ask({ route: `logs?${query}`, signal });
+    return this.#readLines({ route: `logs?${query}`, signal });
   }
 
   /** Returns only when the host has closed the connection, which after a `stop` means that it has ended. */
   async change<T>(route: string, json: object, reporter: Reporter): Promise<T> {
     let last: ChangeEvent<T> | undefined;
     try {
-      for await (last of this.#ask<ChangeEvent<T>>({ route, json })) {
+      for await (last of this.#readLines<ChangeEvent<T>>({ route, json })) {
         if (last.type === 'progress' || last.type === 'warning') reporter[last.type](last.message);
       }
     } catch (error) {
       if (last?.type !== 'done' && last?.type !== 'error') throw error;
     }
     if (last?.type === 'done') return last.result;
-    throw last?.type === 'error' ? toHotberthError(last.error) : this.#wentAway();
+    throw last?.type === 'error' ? toHotberthError(last.error) : this.#disconnectedError();
   }
 
-  async #document<T>(question: Question): Promise<T> {
-    for await (const document of this.#ask<T>(question)) return document;
-    throw this.#wentAway();
+  async #document<T>(request: AdminRequest): Promise<T> {
+    for await (const document of this.#readLines<T>(request)) return document;
+    throw this.#disconnectedError();
   }
 
-  async *#ask<T>(question: Question): AsyncGenerator<T> {
+  async *#readLines<T>(request: AdminRequest): AsyncGenerator<T> {
     try {
-      const response = await this.#send(question);
-      if (!this.endpoint.isHost(response)) throw this.#notAHost(response.destroy());
+      const response = await this.#send(request);
+      if (!this.endpoint.isHost(response)) throw this.#notAHostError(response.destroy());
       let rest = '';
       for await (const chunk of response.setEncoding('utf8')) {
         const lines = (rest + chunk).split('\n');
@@ -69,13 +69,13 @@ export class AdminClient {
         }
       }
     } catch (error) {
-      if (question.signal?.aborted) return;
+      if (request.signal?.aborted) return;
       const isCut = codeOf(error) === 'ECONNRESET' || codeOf(error) === 'EPIPE';
-      throw isCut ? this.#wentAway() : (this.endpoint.explain(error) ?? error);
+      throw isCut ? this.#disconnectedError() : (this.endpoint.explain(error) ?? error);
     }
   }
 
-  async #send({ route, json, bytes, signal }: Question): Promise<IncomingMessage> {
+  async #send({ route, json, bytes, signal }: AdminRequest): Promise<IncomingMessage> {
     const timeout = bytes ? UPLOAD_IDLE_TIMEOUT : ANSWER_TIMEOUT;
     const call = await this.endpoint.request({
       method: json || bytes ? 'POST' : 'GET',
@@ -90,13 +90,13 @@ export class AdminClient {
         call.setTimeout(0);
         resolve(response);
       });
-      call.on('timeout', () => call.destroy(this.#silent(timeout))).on('error', reject);
+      call.on('timeout', () => call.destroy(this.#timeoutError(timeout))).on('error', reject);
       if (bytes) pipeline(bytes, call).catch(reject);
       else call.end(json && JSON.stringify(json));
     });
   }
 
-  #notAHost({ statusCode }: IncomingMessage): HotberthError {
+  #notAHostError({ statusCode }: IncomingMessage): HotberthError {
     return new HotberthError(
       'NO_HOST',
       `What answers ${this.endpoint.place}, with status ${statusCode}, is not the admin API. ` +
@@ -104,7 +104,7 @@ export class AdminClient {
     );
   }
 
-  #wentAway(): HotberthError {
+  #disconnectedError(): HotberthError {
     return new HotberthError(
       'NO_HOST',
       'The host went away before it finished answering. A change is made whole or not at all: ' +
@@ -113,7 +113,7 @@ export class AdminClient {
     );
   }
 
-  #silent(timeout: number): HotberthError {
+  #timeoutError(timeout: number): HotberthError {
     return new HotberthError(
       'TIMEOUT',
       `The host ${this.endpoint.place} did not answer in ${timeout / 1000}s. It may be suspended or overloaded, ` +

@@ -5,11 +5,11 @@ import { readManifest } from '../manifest/index.ts';
 import { SourceWatcher } from './dev-watcher.ts';
 
 /** A save, a checkout or a build is many events. They are over when there has been none for this long. */
-const QUIET = 100;
+const DEBOUNCE = 100;
 /** A file that never stops changing holds a deploy up for no longer than this. */
 const MAX_DELAY = 3000;
 
-const SQLITE_COMPANIONS = ['-wal', '-shm', '-journal'];
+const SQLITE_SUFFIXES = ['-wal', '-shm', '-journal'];
 
 interface WatchedApp {
   spec: DeploySpec;
@@ -23,9 +23,12 @@ export class DevLoop {
   readonly #home: string;
   readonly #reporter: Reporter;
   readonly #apps: WatchedApp[];
-  /** Changed since they were last deployed well. One that failed is tried with the next, which it may have needed. */
+  /**
+   * The apps that have changed since their last successful deploy. One that failed is tried again with the next change,
+   * which it may depend on.
+   */
   readonly #stale = new Set<WatchedApp>();
-  #turn: Promise<void> = Promise.resolve();
+  #lastDeploy: Promise<void> = Promise.resolve();
   #due: { timeout: NodeJS.Timeout; latest: number } | null = null;
 
   /** The sources and `home` are real paths. */
@@ -42,8 +45,8 @@ export class DevLoop {
   /** Resolves when the first deploy is over, however it went. */
   start(): Promise<void> {
     for (const app of this.#apps) this.#stale.add(app);
-    this.#turn = this.#deployStale();
-    return this.#turn;
+    this.#lastDeploy = this.#deployStale();
+    return this.#lastDeploy;
   }
 
   close(): void {
@@ -57,29 +60,29 @@ export class DevLoop {
     const latest = this.#due?.latest ?? performance.now() + MAX_DELAY;
     const deploy = (): void => {
       this.#due = null;
-      this.#turn = this.#turn.then(() => this.#deployStale());
+      this.#lastDeploy = this.#lastDeploy.then(() => this.#deployStale());
     };
-    this.#due = { latest, timeout: setTimeout(deploy, Math.max(0, Math.min(QUIET, latest - performance.now()))) };
+    this.#due = { latest, timeout: setTimeout(deploy, Math.max(0, Math.min(DEBOUNCE, latest - performance.now()))) };
   }
 
   async #deployStale(): Promise<void> {
     const apps = [...this.#stale];
     this.#stale.clear();
     if (apps.length === 0) return;
-    const names = new Map(await Promise.all(apps.map(async (app) => [app, await this.#survey(app)] as const)));
+    const names = new Map(await Promise.all(apps.map(async (app) => [app, await this.#refreshWatch(app)] as const)));
     if (await this.#deploy(apps, names)) return;
     // Apps that call each other must start together, but a broken one must not hold back the rest.
     for (const app of apps) if (apps.length === 1 || !(await this.#deploy([app], names))) this.#stale.add(app);
   }
 
   /** Brings the watch up to date, and returns the app's name if its manifest can be read. */
-  async #survey(app: WatchedApp): Promise<string | undefined> {
+  async #refreshWatch(app: WatchedApp): Promise<string | undefined> {
     const { source, name } = app.spec;
     const manifest = await readManifest(source, { name }).catch(() => null);
     app.persist = manifest?.persist ?? app.persist;
     const kept = app.persist.map((path) => join(source, path).replace(/\/$/, ''));
-    const companions = kept.flatMap((path) => SQLITE_COMPANIONS.map((suffix) => path + suffix));
-    const warning = app.watcher.renew(new Set([this.#home, ...kept, ...companions]));
+    const sqliteFiles = kept.flatMap((path) => SQLITE_SUFFIXES.map((suffix) => path + suffix));
+    const warning = app.watcher.renew(new Set([this.#home, ...kept, ...sqliteFiles]));
     if (warning !== null) this.#reporter.warning(warning);
     return manifest?.name;
   }

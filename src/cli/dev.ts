@@ -9,7 +9,7 @@ import { type DeployFlags, deploySpecs } from './deploy-flags.ts';
 import { DevLoop } from './dev-loop.ts';
 import { exitWhenFlushed } from './exit.ts';
 import { homeFlag, programName } from './invocation.ts';
-import { echoTo, sayOn } from './serve.ts';
+import { logPrinter, printNotice } from './serve.ts';
 import { type ListenerFlags, listenerOptions } from './serve-flags.ts';
 import type { Terminal } from './terminal.ts';
 
@@ -29,11 +29,11 @@ export async function dev(terminal: Terminal, folders: readonly string[], flags:
     // A home that was named may hold apps and a history that somebody wants.
     ...(flags.home === undefined && { keepGenerations: KEPT_GENERATIONS, startsEmpty: true }),
     expectsDeploy: true,
-    echo: echoTo(terminal),
+    echo: logPrinter(terminal),
   });
   const loop = new DevLoop(host.api, specs, await realpath(home), terminal);
   await loop.start();
-  sayOn(
+  printNotice(
     terminal,
     `Hotberth is serving at ${host.api.status().host.urls.join(' and ')}\n` +
       `Each save is deployed. Other commands reach this host as in:\n  ${programName()} status${homeFlag(home)}`,

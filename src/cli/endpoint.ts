@@ -6,7 +6,7 @@ import { homeFlag } from './invocation.ts';
 
 /** One way to reach a host. */
 export interface Endpoint {
-  /** Follows "the host" in a sentence. */
+  /** Where the host is, worded to follow "the host" in a message, such as "in /srv/home". */
   readonly place: string;
   /** What aims another command at the same host, with a space in front. */
   readonly flag: string;

@@ -2,7 +2,7 @@ import { InvalidArgumentError } from 'commander';
 import { HotberthError } from '../core/index.ts';
 import { integer } from '../manifest/index.ts';
 
-/** Makes a check's refusal a matter of wrong usage. */
+/** Turns a `HotberthError` from `check` into a usage error, which exits with status 2. */
 export function usage<T>(check: (text: string) => T): (text: string) => T {
   return (text) => {
     try {

@@ -6,7 +6,7 @@ import { Terminal } from './terminal.ts';
 const EXIT = { done: 0, failed: 1, usage: 2 } as const;
 
 /** Commander would suggest whatever is spelled alike, such as "remove" for "reload". */
-const PM2_HABITS = new Map([
+const PM2_COMMANDS = new Map([
   ['start', '"hotberth serve" starts the host, and "hotberth deploy FOLDER" an app in it'],
   ['reload', '"hotberth deploy FOLDER" loads new code, and "hotberth restart NAME" restarts the same'],
   ['list', 'use "hotberth status"'],
@@ -39,7 +39,7 @@ export async function main(args: readonly string[]): Promise<number> {
 function problemOf({ code, message }: CommanderError): string {
   if (code === 'commander.help') return 'Give one of the commands.';
   const [, word = ''] = /unknown command '(.*?)'/.exec(message) ?? [];
-  if (PM2_HABITS.has(word)) return `There is no command "${word}": ${PM2_HABITS.get(word)}.`;
+  if (PM2_COMMANDS.has(word)) return `There is no command "${word}": ${PM2_COMMANDS.get(word)}.`;
   if (message.includes("arguments for 'stop'"))
     return '"stop" ends the whole host. For one app, use "pause" or "remove".';
   return message.replace(/^error: /, '');

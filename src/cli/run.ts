@@ -16,7 +16,7 @@ export async function run(terminal: Terminal, bundle: string, user: string | und
   return exitWhenFlushed(terminal, status);
 }
 
-/** Our own refusals say it all. A fault in the bundle's code needs its stack. */
+/** A `HotberthError` is shown by its message alone. An error from the bundle's code is shown with its stack. */
 function explain(error: unknown): ErrorBody {
   if (!(error instanceof HotberthError)) {
     const { stack, message } = toError(error);

@@ -40,13 +40,16 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
     config,
     expectsDeploy: specs.length > 0,
     accessLog: flags.accessLog,
-    echo: echoTo(terminal, terminal.json || (flags.logFormat ?? (process.stdout.isTTY ? 'pretty' : 'json')) === 'json'),
+    echo: logPrinter(
+      terminal,
+      terminal.json || (flags.logFormat ?? (process.stdout.isTTY ? 'pretty' : 'json')) === 'json',
+    ),
   }).catch((error: unknown) => {
     // A handle that a module left open must not keep alive a host that failed to start.
     setTimeout(() => process.exit(1), FLUSH_GRACE).unref();
     throw error;
   });
-  const say = (message: string): void => sayOn(terminal, message);
+  const say = (message: string): void => printNotice(terminal, message);
 
   let outcome: 'serving' | 'interrupted' | 'failed' = 'serving';
   try {
@@ -66,13 +69,16 @@ export async function serve(terminal: Terminal, folders: readonly string[], flag
   return exitWhenFlushed(terminal, outcome === 'failed' ? 1 : 0);
 }
 
-export function sayOn(terminal: Terminal, message: string): void {
+export function printNotice(terminal: Terminal, message: string): void {
   if (terminal.json) terminal.log({ time: new Date().toISOString(), app: null, stream: 'host', message });
   else terminal.print(harmless(message));
 }
 
-/** Output that nobody reads must not fill the host's memory. */
-export function echoTo(terminal: Terminal, asJson: boolean = terminal.json): LogListener {
+/**
+ * Prints log records. It skips them while standard output is not being read, so that they cannot fill the host's
+ * memory.
+ */
+export function logPrinter(terminal: Terminal, asJson: boolean = terminal.json): LogListener {
   let skipped = 0;
   return (record) => {
     if (terminal.backlog > MAX_BACKLOG_BYTES) {

@@ -12,7 +12,7 @@ export class Terminal implements Reporter {
   /** Fires when standard output takes no more, as after `| head`. */
   readonly closed: AbortSignal;
   readonly #paint = painterFor(process.stdout);
-  readonly #paintAside = painterFor(process.stderr);
+  readonly #paintStderr = painterFor(process.stderr);
 
   constructor(json: boolean) {
     const closing = new AbortController();
@@ -40,16 +40,16 @@ export class Terminal implements Reporter {
   }
 
   progress(message: string): void {
-    process.stderr.write(`${this.#paintAside('dim', harmless(message))}\n`);
+    process.stderr.write(`${this.#paintStderr('dim', harmless(message))}\n`);
   }
 
   warning(message: string): void {
-    process.stderr.write(`${this.#paintAside('yellow', 'Warning:')} ${harmless(message)}\n`);
+    process.stderr.write(`${this.#paintStderr('yellow', 'Warning:')} ${harmless(message)}\n`);
   }
 
   fail(error: ErrorBody): void {
     if (this.json && !this.closed.aborted) this.print(harmlessJson({ error }));
-    else process.stderr.write(`${this.#paintAside('red', 'Error:')} ${harmless(error.message)}\n`);
+    else process.stderr.write(`${this.#paintStderr('red', 'Error:')} ${harmless(error.message)}\n`);
   }
 
   /** Waits until the output is taken. A reader that left is no failure; a full disk is. */

@@ -1,13 +1,15 @@
 import type { Change } from './changes.ts';
-import { type AdminClient, Refusal } from './client.ts';
+import { type ConsoleClient, RefusedError } from './client.ts';
 import { byId, html, pathFrom, show } from './dom.ts';
 
 const MOVED = 'The host has changed since you opened this. Close it and look again.';
 const CUT_OFF =
   'The connection to the host was lost. The change was made whole or not at all: the history tells which.';
 
-type Phase =
-  { kind: 'asking'; change: Change; generation: number; client: AdminClient } | { kind: 'working' } | { kind: 'ended' };
+type DialogPhase =
+  | { kind: 'asking'; change: Change; generation: number; client: ConsoleClient }
+  | { kind: 'working' }
+  | { kind: 'ended' };
 
 /** Confirms a change, makes it and shows how it goes. */
 export class ChangeDialog {
@@ -15,7 +17,7 @@ export class ChangeDialog {
   readonly #confirm = byId('change-confirm', HTMLButtonElement);
   readonly #dismiss = byId('change-dismiss', HTMLButtonElement);
   readonly #refresh: () => Promise<void>;
-  #phase: Phase = { kind: 'ended' };
+  #phase: DialogPhase = { kind: 'ended' };
   #opener: HTMLElement[] = [];
 
   constructor(refresh: () => Promise<void>) {
@@ -33,7 +35,7 @@ export class ChangeDialog {
   }
 
   /** `generation` is the one that the person was looking at. */
-  ask(change: Change, generation: number, client: AdminClient): void {
+  ask(change: Change, generation: number, client: ConsoleClient): void {
     this.#opener = pathFrom(document.activeElement);
     show('change-title', `${change.verb} ${change.subject}?`);
     show('change-effect', change.effect);
@@ -59,7 +61,7 @@ export class ChangeDialog {
     opener.find((element) => element.isConnected)?.focus();
   }
 
-  #enter(phase: Phase): void {
+  #enter(phase: DialogPhase): void {
     this.#phase = phase;
     this.#dialog.dataset.phase = phase.kind;
     this.#dismiss.textContent = { asking: 'Cancel', working: 'Hide', ended: 'Close' }[phase.kind];
@@ -70,7 +72,7 @@ export class ChangeDialog {
   async #make(): Promise<void> {
     if (this.#phase.kind !== 'asking') return;
     const { change, client } = this.#phase;
-    const working: Phase = { kind: 'working' };
+    const working: DialogPhase = { kind: 'working' };
     const isShown = (): boolean => this.#phase === working;
     const warnings: string[] = [];
     const progress = (message: string): void => {
@@ -85,7 +87,7 @@ export class ChangeDialog {
       if (isShown()) this.close();
       notify(warnings.length > 0 ? 'warning' : 'success', `${summary}.`, ...warnings);
     } catch (error) {
-      const message = error instanceof Refusal ? error.message : CUT_OFF;
+      const message = error instanceof RefusedError ? error.message : CUT_OFF;
       if (!isShown()) return notify('danger', `${change.verb} ${change.subject}: ${message}`);
       this.#enter({ kind: 'ended' });
       show('change-error', message);

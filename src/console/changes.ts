@@ -37,8 +37,8 @@ export function rollBack(app: AppStatus): Change {
 }
 
 export function rollBackTo({ generation, apps }: HistoryEntry): Change {
-  const lineup = apps.length > 0 ? `only ${apps.map(title).join(', ')}` : 'no app';
-  const effect = `The host will run ${lineup}. Every canary and standby ends.`;
+  const appList = apps.length > 0 ? `only ${apps.map(title).join(', ')}` : 'no app';
+  const effect = `The host will run ${appList}. Every canary and standby ends.`;
   const subject = `to generation ${generation}`;
   return { action: 'rollback', body: { to: generation }, verb: 'Roll back', subject, effect };
 }

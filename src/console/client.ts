@@ -3,13 +3,13 @@ import type { ChangeResult, HistoryEntry, LogRecord, Reporter, Status } from '..
 /** A host that has frozen accepts connections and never answers. */
 const READ_TIMEOUT = 5000;
 
-type ChangeEvent =
+type ChangeStreamEvent =
   | { type: 'progress' | 'warning'; message: string }
   | { type: 'done'; result: ChangeResult }
   | { type: 'error'; error: { message: string } };
 
-/** The host said no. Any other failure means that it was not reached, or that its answer broke off. */
-export class Refusal extends Error {
+/** The host refused the request. Any other failure means that it was not reached, or that its answer broke off. */
+export class RefusedError extends Error {
   readonly isAboutToken: boolean;
 
   constructor(message: string, isAboutToken = false) {
@@ -19,7 +19,7 @@ export class Refusal extends Error {
 }
 
 /** The admin API of the host that served this page. Paths are relative, so a proxy may put it under a prefix. */
-export class AdminClient {
+export class ConsoleClient {
   readonly #token: string;
 
   constructor(token: string) {
@@ -42,10 +42,10 @@ export class AdminClient {
 
   async change(action: string, body: object, reporter: Reporter): Promise<ChangeResult> {
     const response = await this.#send(`v1/${action}`, { method: 'POST', body: JSON.stringify(body) });
-    for await (const events of jsonLines<ChangeEvent>(response)) {
+    for await (const events of jsonLines<ChangeStreamEvent>(response)) {
       for (const event of events) {
         if (event.type === 'done') return event.result;
-        if (event.type === 'error') throw new Refusal(event.error.message);
+        if (event.type === 'error') throw new RefusedError(event.error.message);
         if (event.type === 'progress' || event.type === 'warning') reporter[event.type](event.message);
       }
     }
@@ -59,13 +59,16 @@ export class AdminClient {
   async #send(path: string, init: RequestInit): Promise<Response> {
     // `fetch` would reject such a header just as it does for a host that is down.
     if (/[^ -~]/.test(this.#token))
-      throw new Refusal('The admin token is wrong: a token has only ASCII characters.', true);
+      throw new RefusedError('The admin token is wrong: a token has only ASCII characters.', true);
     const headers = new Headers({ authorization: `Bearer ${this.#token}` });
     if (init.body) headers.set('content-type', 'application/json');
     const response = await fetch(path, { ...init, headers, cache: 'no-store' });
     if (response.ok) return response;
     const body = await response.json().catch(() => null);
-    throw new Refusal(body?.error?.message ?? `The answer had status ${response.status}.`, response.status === 401);
+    throw new RefusedError(
+      body?.error?.message ?? `The answer had status ${response.status}.`,
+      response.status === 401,
+    );
   }
 }
 

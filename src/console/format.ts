@@ -1,5 +1,5 @@
 import type { ReleaseSummary } from '../host/api/index.ts';
-import type { Counts } from './traffic.ts';
+import type { ResponseCounts } from './traffic.ts';
 
 const NUMBER = new Intl.NumberFormat('en', { maximumFractionDigits: 1 });
 const CLOCK = new Intl.DateTimeFormat('en', { timeStyle: 'medium', hourCycle: 'h23' });
@@ -18,7 +18,7 @@ export function plural(count: number, noun: string): string {
 }
 
 /** A few errors never round to none. */
-export function errorRate({ requests, errors }: Counts): string {
+export function errorRate({ requests, errors }: ResponseCounts): string {
   if (requests === 0) return '–';
   const percent = (100 * errors) / requests;
   return errors > 0 && percent < 0.1 ? '<0.1%' : `${NUMBER.format(percent)}%`;

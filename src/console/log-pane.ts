@@ -1,5 +1,5 @@
 import type { LogRecord } from '../host/api/index.ts';
-import type { AdminClient } from './client.ts';
+import type { ConsoleClient } from './client.ts';
 import { byId, html, show } from './dom.ts';
 import { clock } from './format.ts';
 
@@ -15,7 +15,7 @@ const COLOURS = /\x1b\[[\d;]*m/g;
 export class LogPane {
   readonly #lines = byId('log', HTMLElement);
   readonly #filter = byId('log-filter', HTMLSelectElement);
-  #client: AdminClient | null = null;
+  #client: ConsoleClient | null = null;
   #following: AbortController | null = null;
   #unpainted: LogRecord[] = [];
   #isAtEnd = true;
@@ -36,8 +36,8 @@ export class LogPane {
   }
 
   /** Call with every status: it also takes up a stream that has ended. */
-  update(client: AdminClient, apps: readonly string[]): void {
-    // An app that was removed while it is selected stays, or the filter would lie about the lines.
+  update(client: ConsoleClient, apps: readonly string[]): void {
+    // An app that was removed while it is selected stays, or the filter would not match the lines shown.
     const names = [...new Set([...apps, this.#filter.value])].filter((name) => name !== '').sort();
     const option = (value: string): Element => html('option', { value, 'data-key': value }, value || 'All apps');
     show('log-filter', ...['', ...names].map(option));
@@ -64,7 +64,7 @@ export class LogPane {
     this.#unpainted = [];
   }
 
-  async #follow(client: AdminClient, signal: AbortSignal): Promise<void> {
+  async #follow(client: ConsoleClient, signal: AbortSignal): Promise<void> {
     this.#lines.replaceChildren();
     this.#isAtEnd = true;
     try {
@@ -74,7 +74,7 @@ export class LogPane {
         this.#unpainted = [...this.#unpainted, ...batch].slice(-MAX_LINES);
       }
     } catch {
-      // The status tells the person what is wrong with the host, and the next good one starts over.
+      // The status tells the person what is wrong with the host, and the next successful poll follows the log again.
     }
     if (!signal.aborted) this.#following = null;
   }

@@ -1,9 +1,9 @@
 import { ChangeDialog } from './change-dialog.ts';
 import { changeAt } from './changes.ts';
-import { AdminClient } from './client.ts';
+import { ConsoleClient } from './client.ts';
 import { byId, html, show } from './dom.ts';
 import { LogPane } from './log-pane.ts';
-import { type Report, Session, type Snapshot } from './session.ts';
+import { type HostState, type Report, Session } from './session.ts';
 import { VIEWS } from './views/index.ts';
 
 const TOKEN_KEY = 'hotberth.token';
@@ -17,8 +17,8 @@ let generation = 0;
 
 function signIn(token: string): void {
   session?.end();
-  const client = new AdminClient(token);
-  session = new Session(client, (report) => hear(report, client, token));
+  const client = new ConsoleClient(token);
+  session = new Session(client, (report) => onReport(report, client, token));
   void session.refresh();
 }
 
@@ -35,14 +35,14 @@ function signOut(reason: string): void {
   tokenField.select();
 }
 
-function hear(report: Report, client: AdminClient, token: string): void {
+function onReport(report: Report, client: ConsoleClient, token: string): void {
   const { state } = document.body.dataset;
   if (report.kind === 'live') {
     document.body.dataset.state = 'live';
     if (state === 'signed-out') dashboard.focus({ preventScroll: true });
     sessionStorage.setItem(TOKEN_KEY, token);
     tokenField.value = '';
-    render(report.snapshot, client);
+    render(report.hostState, client);
   } else if (report.kind === 'refused') {
     signOut(report.reason);
   } else if (state === 'signed-out') {
@@ -56,11 +56,11 @@ function hear(report: Report, client: AdminClient, token: string): void {
   }
 }
 
-function render(snapshot: Snapshot, client: AdminClient): void {
-  const { status } = snapshot;
+function render(hostState: HostState, client: ConsoleClient): void {
+  const { status } = hostState;
   generation = status.generation;
   show('outage');
-  for (const [id, view] of Object.entries(VIEWS)) show(id, ...view(snapshot));
+  for (const [id, view] of Object.entries(VIEWS)) show(id, ...view(hostState));
   const names = [...status.apps, ...status.candidates].map(({ name }) => name);
   logs.update(client, names);
   dialog.observe(generation);

@@ -1,21 +1,23 @@
 import type { HistoryEntry, Status } from '../host/api/index.ts';
-import { type AdminClient, Refusal } from './client.ts';
+import { type ConsoleClient, RefusedError } from './client.ts';
 import { Traffic } from './traffic.ts';
 
 const POLL_INTERVAL = 1000;
 
-export interface Snapshot {
+export interface HostState {
   status: Status;
   history: HistoryEntry[];
   traffic: Traffic;
 }
 
 export type Report =
-  { kind: 'live'; snapshot: Snapshot } | { kind: 'unreachable'; reason: string } | { kind: 'refused'; reason: string };
+  | { kind: 'live'; hostState: HostState }
+  | { kind: 'unreachable'; reason: string }
+  | { kind: 'refused'; reason: string };
 
 /** Polls the host with one token, until `end()`. */
 export class Session {
-  readonly client: AdminClient;
+  readonly client: ConsoleClient;
   readonly #listener: (report: Report) => void;
   readonly #traffic = new Traffic();
   #history: HistoryEntry[] = [];
@@ -25,7 +27,7 @@ export class Session {
   #timer: number | undefined;
   #hasEnded = false;
 
-  constructor(client: AdminClient, listener: (report: Report) => void) {
+  constructor(client: ConsoleClient, listener: (report: Report) => void) {
     this.client = client;
     this.#listener = listener;
   }
@@ -56,11 +58,11 @@ export class Session {
       this.#traffic.record(status, performance.now());
       if (status.generation !== this.#generation) this.#history = await this.client.history();
       this.#generation = status.generation;
-      return { kind: 'live', snapshot: { status, history: this.#history, traffic: this.#traffic } };
+      return { kind: 'live', hostState: { status, history: this.#history, traffic: this.#traffic } };
     } catch (error) {
       this.#traffic.interrupt();
       this.#generation = null;
-      if (!(error instanceof Refusal)) return { kind: 'unreachable', reason: 'The host is unreachable.' };
+      if (!(error instanceof RefusedError)) return { kind: 'unreachable', reason: 'The host is unreachable.' };
       return { kind: error.isAboutToken ? 'refused' : 'unreachable', reason: error.message };
     }
   }

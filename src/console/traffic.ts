@@ -5,31 +5,31 @@ export const MAX_SPAN = 300_000;
 
 export type Side = 'stable' | 'candidate';
 
-export interface Counts {
+export interface ResponseCounts {
   requests: number;
   errors: number;
 }
 
 /** Responses between two moments, in milliseconds. */
-export interface Interval extends Counts {
+export interface Interval extends ResponseCounts {
   from: number;
   to: number;
 }
 
-interface Reading extends Counts, Pick<AppStatus, 'name' | 'bundle'> {
+interface AppCounts extends ResponseCounts, Pick<AppStatus, 'name' | 'bundle'> {
   side: Side;
 }
 
 interface Sample {
   from: number;
   to: number;
-  gains: Reading[];
+  increases: AppCounts[];
 }
 
 /** Turns the running totals of successive statuses into what happened between them. */
 export class Traffic {
   #samples: Sample[] = [];
-  #last: { time: number; readings: Reading[] } | null = null;
+  #last: { time: number; readings: AppCounts[] } | null = null;
 
   /** `time` must never go back. */
   record({ apps, candidates }: Pick<Status, 'apps' | 'candidates'>, time: number): void {
@@ -37,7 +37,7 @@ export class Traffic {
     const last = this.#last;
     this.#last = { time, readings };
     if (last !== null && time > last.time) {
-      this.#samples.push({ from: last.time, to: time, gains: readings.map((now) => gain(now, last.readings)) });
+      this.#samples.push({ from: last.time, to: time, increases: readings.map((now) => increase(now, last.readings)) });
     }
     this.#samples = this.#samples.filter(({ from }) => from >= time - MAX_SPAN);
   }
@@ -49,42 +49,42 @@ export class Traffic {
 
   /** Oldest first, for one app or for all. */
   intervals(app?: string): Interval[] {
-    return this.#samples.map(({ from, to, gains }) => ({
+    return this.#samples.map(({ from, to, increases }) => ({
       ...{ from, to },
-      ...sum(gains.filter(({ name }) => app === undefined || name === app)),
+      ...sum(increases.filter(({ name }) => app === undefined || name === app)),
     }));
   }
 
   /** Both sides over the same time: the stable release's totals would include what came before the candidate. */
-  compare({ name, bundle }: AppStatus, span: number): Record<Side, Counts> {
+  compare({ name, bundle }: AppStatus, span: number): Record<Side, ResponseCounts> {
     const start = (this.#last?.time ?? 0) - span;
-    const gains = this.#samples
+    const increases = this.#samples
       .filter(({ to }) => to > start)
-      .map((sample) => sample.gains.filter((reading) => reading.name === name))
+      .map((sample) => sample.increases.filter((reading) => reading.name === name))
       .filter((pair) => pair.some((reading) => reading.side === 'candidate' && reading.bundle === bundle))
       .flat();
-    const total = (side: Side): Counts => sum(gains.filter((reading) => reading.side === side));
+    const total = (side: Side): ResponseCounts => sum(increases.filter((reading) => reading.side === side));
     return { stable: total('stable'), candidate: total('candidate') };
   }
 }
 
 /** Per second, over the intervals together. */
-export function rateOf(intervals: readonly Interval[], what: keyof Counts): number {
+export function rateOf(intervals: readonly Interval[], what: keyof ResponseCounts): number {
   const duration = intervals.reduce((total, { from, to }) => total + to - from, 0);
   return duration === 0 ? 0 : (sum(intervals)[what] * 1000) / duration;
 }
 
-export function sum(all: readonly Counts[]): Counts {
-  const total = (what: keyof Counts): number => all.reduce((subtotal, counts) => subtotal + counts[what], 0);
+export function sum(all: readonly ResponseCounts[]): ResponseCounts {
+  const total = (what: keyof ResponseCounts): number => all.reduce((subtotal, counts) => subtotal + counts[what], 0);
   return { requests: total('requests'), errors: total('errors') };
 }
 
-function read({ name, bundle, requests, errors }: AppStatus, side: Side): Reading {
+function read({ name, bundle, requests, errors }: AppStatus, side: Side): AppCounts {
   return { name, bundle, side, requests, errors };
 }
 
 /** A promoted candidate keeps its totals on the other side. Totals that fell belong to a release that began anew. */
-function gain(now: Reading, earlier: readonly Reading[]): Reading {
+function increase(now: AppCounts, earlier: readonly AppCounts[]): AppCounts {
   const same = earlier.filter(
     ({ name, bundle, requests, errors }) =>
       name === now.name && bundle === now.bundle && requests <= now.requests && errors <= now.errors,

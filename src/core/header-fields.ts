@@ -118,14 +118,15 @@ export class HeaderFields implements Iterable<readonly [name: string, value: str
     const old = this.#valuesOf(name);
     if (this.#index !== null) this.#index.delete(name.toLowerCase());
     else if (old !== null) {
-      // A new array: whoever lent the old one may rely on its length, or tell by it that nothing has changed.
+      // Make a new array: the caller of `fromFlat` may rely on the length of the old one, and compares identities to
+      // detect a change.
       this.#known = this.#lines.filter((_, at, lines) => !equalsIgnoreCase(lines[at - (at % 2)] as string, name));
     }
     return old;
   }
 
   clear(): void {
-    // Read first, so that a source can tell that its text no longer holds.
+    // The lines are read first, since that is how their source notices that the headers have changed.
     this.#known = this.#lines.slice(0, 0);
     this.#index = null;
   }

@@ -1,9 +1,9 @@
 const MIN_BUCKETS = 256;
 
-interface Entry<T> {
+interface BucketEntry<T> {
   readonly id: number;
   value: T;
-  next: Entry<T> | null;
+  next: BucketEntry<T> | null;
 }
 
 /**
@@ -12,7 +12,7 @@ interface Entry<T> {
  * young collections, with every request in them.
  */
 export class IdMap<T> {
-  #buckets: (Entry<T> | null)[] = Array(MIN_BUCKETS).fill(null);
+  #buckets: (BucketEntry<T> | null)[] = Array(MIN_BUCKETS).fill(null);
   #size = 0;
 
   get size(): number {
@@ -66,20 +66,20 @@ export class IdMap<T> {
     return id & (this.#buckets.length - 1);
   }
 
-  #find(id: number): Entry<T> | null {
+  #find(id: number): BucketEntry<T> | null {
     let entry = this.#buckets[this.#bucketOf(id)] ?? null;
     while (entry !== null && entry.id !== id) entry = entry.next;
     return entry;
   }
 
-  #link(entry: Entry<T>): void {
+  #link(entry: BucketEntry<T>): void {
     const bucket = this.#bucketOf(entry.id);
     entry.next = this.#buckets[bucket] ?? null;
     this.#buckets[bucket] = entry;
   }
 
-  #entries(): Entry<T>[] {
-    const entries: Entry<T>[] = [];
+  #entries(): BucketEntry<T>[] {
+    const entries: BucketEntry<T>[] = [];
     for (const first of this.#buckets) for (let entry = first; entry !== null; entry = entry.next) entries.push(entry);
     return entries;
   }

@@ -17,7 +17,13 @@ export {
 export { ContainerSlot } from './container/container-slot.ts';
 export { FixedContainer } from './container/fixed-container.ts';
 export { BufferedContentChannel } from './content/buffered-content-channel.ts';
-export { abortContent, type CompletionHandler, type ContentChannel, NullContent } from './content/channel.ts';
+export {
+  abortContent,
+  type CompletionHandler,
+  type ContentChannel,
+  NullContent,
+  type OptionalCompletion,
+} from './content/channel.ts';
 export { type Chunk, toBytes } from './content/chunk.ts';
 export { once, settle } from './content/completion.ts';
 export { FastContentWriter } from './content/fast-content-writer.ts';

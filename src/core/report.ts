@@ -1,10 +1,10 @@
-/** Hears of faults that have no caller to be thrown at, such as a completion callback that throws. */
+/** Is called for each fault that cannot be thrown to a caller, such as a completion callback that throws. */
 export type FaultListener = (message: string, error?: unknown) => unknown;
 
 const listeners = new Set<FaultListener>();
 
 /**
- * Listens until the returned function is called. The newest listener hears first, and keeps a fault from the others
+ * Listens until the returned function is called. The newest listener is called first, and keeps a fault from the others
  * by returning true. While nobody listens, faults go to standard error.
  */
 export function onFault(listener: FaultListener): () => void {

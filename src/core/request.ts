@@ -205,11 +205,11 @@ export class Request extends AbstractResource {
     this.#hold.close();
   }
 
-  #checkUnconnected(wish: string): void {
+  #checkUnconnected(action: string): void {
     if (this.#connected) {
       throw new HotberthError(
         'ILLEGAL_STATE',
-        `${this} is already connected, so it cannot ${wish}. Make a child request.`,
+        `${this} is already connected, so it cannot ${action}. Make a child request.`,
       );
     }
   }

@@ -2,8 +2,9 @@
 const INSTANCES = 8;
 
 /**
- * Has V8 size now what `make` makes. On a quiet server the garbage collector may take all the earlier instances just
- * before the seventh. Those with over a dozen fields are then hash tables, and the server half as fast, for good.
+ * Calls `make` often enough that V8 fixes the size of its instances now. Otherwise, on a quiet server, the garbage
+ * collector may free all earlier instances just before the seventh. V8 then stores instances with over a dozen fields
+ * as hash tables, which halves the speed of the server permanently.
  */
 export function settleShapes(make: () => unknown): void {
   Array.from({ length: INSTANCES }, make);

@@ -31,8 +31,8 @@ export function unwrap<T>(input: T): T | Request {
 }
 
 /**
- * Native code sees through a stand-in. This makes `new Request()` and `fetch()` on `global` swap one for the real
- * thing. Call it before the app loads, since the app may keep either.
+ * Node's own code does not accept a `LazyRequest`. This makes `new Request()` and `fetch()` on `global` replace one
+ * with its native `Request`. Call it before the app loads, since the app may keep either.
  */
 export function unwrapRequests(global: { fetch: Fetch }): void {
   const { fetch: next } = global;

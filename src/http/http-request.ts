@@ -12,7 +12,7 @@ export interface ConnectionInfo {
   readonly encrypted: boolean;
 }
 
-/** Carries 1xx responses to the client. They are not responses to the kernel, which knows exactly one. */
+/** Carries 1xx responses to the client. They bypass the kernel, which allows one response for each request. */
 export interface InterimSink {
   sendInterim(status: number, headers: readonly string[]): void;
 }
@@ -42,7 +42,10 @@ export class HttpRequest extends Request {
    * decide for itself sets this in `handleRequest`, and calls `sendInterim(100)` if it wants the content.
    */
   answersExpect = false;
-  /** It asks to switch protocols. If the response is a 101, the two contents are what client and handler say next. */
+  /**
+   * Whether the request asks to switch protocols. After a 101, the request and response contents carry the new
+   * protocol.
+   */
   readonly isUpgrade: boolean;
   /** For `NodeServerHandler`. Its members may change in any release. */
   readonly inbound: Inbound | null;

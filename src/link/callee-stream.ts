@@ -36,7 +36,7 @@ export interface Acceptor {
 
 /** A request that came over a link. */
 export class LinkedRequest extends HttpRequest {
-  /** How the other end knows it. */
+  /** The id of the stream on which it came. */
   stream = 0;
 }
 
@@ -45,7 +45,7 @@ class LinkedInbound implements Inbound {
   readonly client: ImportedClient;
   readonly ordinal: number;
   readonly head: RequestHeadText | null;
-  /** The executive's end of the stream sees to that. */
+  /** Always false: the executive's end of the stream limits a queued response. */
   readonly isQueued = false;
   offersUpgrade: boolean;
   isRelayed = false;
@@ -61,7 +61,7 @@ class LinkedInbound implements Inbound {
   }
 
   decideUpgrade(isTaken: boolean): void {
-    if (this.offersUpgrade) this.#stream.sendVerdict(isTaken);
+    if (this.offersUpgrade) this.#stream.sendUpgradeDecision(isTaken);
     this.offersUpgrade = false;
   }
 }
@@ -99,14 +99,14 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
     } finally {
       this.#request?.release();
     }
-    if (inbound !== null) this.#actForHandler(inbound, isUpgrade);
+    if (inbound !== null) this.#applyRelayDefaults(inbound, isUpgrade);
   }
 
   handleResponse(response: Response): ContentChannel {
     if (this.#isAnswerable && response instanceof RelayedResponse && response.fitsContent) {
       this.#unsent = response;
       this.#isRelay = true;
-    } else if (this.#isAnswerable) this.home.writer.text(Frame.Response, this.id, encodeResponse(response));
+    } else if (this.#isAnswerable) this.owner.writer.text(Frame.Response, this.id, encodeResponse(response));
     this.#isAnswerable = false;
     this.outgoing = response as { trailers?: null };
     return this;
@@ -127,8 +127,8 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
     super.onError(error);
   }
 
-  sendVerdict(isTaken: boolean): void {
-    this.home.writer.text(Frame.Upgrade, this.id, `${isTaken}`);
+  sendUpgradeDecision(isTaken: boolean): void {
+    this.owner.writer.text(Frame.Upgrade, this.id, `${isTaken}`);
   }
 
   /** The client has most likely left. The handler gets one more turn, for what it can answer at once. */
@@ -143,7 +143,7 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
   clientClosed(): void {}
 
   sendInterim(status: number, headers: readonly string[]): void {
-    if (this.#isAnswerable) this.home.writer.text(Frame.Interim, this.id, encodeInterim(status, headers));
+    if (this.#isAnswerable) this.owner.writer.text(Frame.Interim, this.id, encodeInterim(status, headers));
   }
 
   protected override forget(): void {
@@ -163,8 +163,11 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
   /** A handler that wants no more of the request still owes its response. */
   protected sinkFailed(): void {}
 
-  /** The other end has taken it that this one relays the request, so what the handler will not do is done here. */
-  #actForHandler(inbound: LinkedInbound, isUpgrade: boolean): void {
+  /**
+   * The executive assumes that the handler decides upgrades and handles a half-close. This does both for a handler that
+   * does not.
+   */
+  #applyRelayDefaults(inbound: LinkedInbound, isUpgrade: boolean): void {
     if (!inbound.isRelayed && !isUpgrade) inbound.decideUpgrade(false);
     if (inbound.outlivesHalfClose || this.isOver) return;
     this.#watched = inbound.client;
@@ -177,8 +180,9 @@ export class CalleeStream extends LinkStream implements ResponseHandler, Interim
     if (response === null) return;
     this.#unsent = null;
     try {
-      if (response.isVerbatim) this.home.writer.latin1(Frame.ResponseRelayed, this.id, encodeRelayedResponse(response));
-      else this.home.writer.text(Frame.Response, this.id, encodeResponse(response));
+      if (response.isVerbatim)
+        this.owner.writer.latin1(Frame.ResponseRelayed, this.id, encodeRelayedResponse(response));
+      else this.owner.writer.text(Frame.Response, this.id, encodeResponse(response));
     } catch (error) {
       this.reset(toError(error));
     }

@@ -11,17 +11,20 @@ import {
 import { deliver, errorResponse, type HttpView, httpViewOf, RelayedResponse } from '../http/index.ts';
 import { Frame, type FrameType } from './frame.ts';
 import { decodeResponse, encodeRequest } from './heads.ts';
-import { endContent, LinkStream, type StreamHome } from './link-stream.ts';
+import { endContent, LinkStream, type StreamOwner } from './link-stream.ts';
 import { decodeRelayedResponse, encodeRelayedRequest } from './relayed-heads.ts';
 
-/** The end of a stream at which a request leaves the process. Whatever happens there, it gets one response. */
+/**
+ * The end of a stream at which a request leaves the process. The request gets exactly one response, whatever happens at
+ * the other end.
+ */
 export class CallerStream extends LinkStream {
   readonly request: Request;
   readonly #view: HttpView;
   readonly #responseHandler: ResponseHandler;
 
-  constructor(home: StreamHome, id: number, request: Request, responseHandler: ResponseHandler) {
-    super(home, id);
+  constructor(owner: StreamOwner, id: number, request: Request, responseHandler: ResponseHandler) {
+    super(owner, id);
     this.request = request;
     this.#view = this.outgoing = httpViewOf(request);
     this.#responseHandler = responseHandler;
@@ -40,13 +43,13 @@ export class CallerStream extends LinkStream {
     if (view.inbound?.isQueued) this.withholdWindow();
     if (inbound !== null) inbound.isRelayed = inbound.outlivesHalfClose = true;
     if (inbound?.head?.describes(view, request.headers) && request.uri.target === view.target)
-      this.home.writer.latin1(Frame.OpenRelayed, this.id, encodeRelayedRequest(inbound, inbound.head, client));
-    else this.home.writer.text(Frame.Open, this.id, encodeRequest(request, view, origin, client));
+      this.owner.writer.latin1(Frame.OpenRelayed, this.id, encodeRelayedRequest(inbound, inbound.head, client));
+    else this.owner.writer.text(Frame.Open, this.id, encodeRequest(request, view, origin, client));
     request.onCancel((reason) => this.reset(reason));
   }
 
   protected receiveHead(type: FrameType, text: string): void {
-    // The app's verdict may follow an answer that it wrote at once.
+    // The decision on an upgrade may come after a response that the app wrote synchronously.
     if (type === Frame.Upgrade) return void this.#view.inbound?.decideUpgrade(text === 'true');
     if (this.sink !== null) throw new HotberthError('LINK_PROTOCOL', 'A second response came over the link.');
     if (type === Frame.ResponseRelayed) return void this.attach(this.#respond(decodeRelayedResponse(text)));

@@ -17,7 +17,7 @@ export interface ClientDescription {
   tls?: TlsFacts | null;
 }
 
-interface Entry extends ClientWatcher {
+interface ExportedClient extends ClientWatcher {
   readonly number: number;
   readonly client: ClientConnection;
   described: ClientDescription | null;
@@ -26,8 +26,8 @@ interface Entry extends ClientWatcher {
 /** The client connections that an isolate knows of. It hears of each with its first request, and of its end. */
 export class ExportedClients {
   readonly #writer: FrameWriter;
-  readonly #entries = new Map<ClientConnection, Entry>();
-  readonly #byNumber = new Map<number, Entry>();
+  readonly #entries = new Map<ClientConnection, ExportedClient>();
+  readonly #byNumber = new Map<number, ExportedClient>();
   #lastNumber = 0;
 
   constructor(writer: FrameWriter) {
@@ -35,7 +35,7 @@ export class ExportedClients {
   }
 
   /** Returns the number by which the isolate now knows the request's connection, or 0 if it has none. */
-  introduce({ inbound, connection: info }: HttpView, { scheme, host, port }: Uri): number {
+  register({ inbound, connection: info }: HttpView, { scheme, host, port }: Uri): number {
     if (!inbound || info === null || inbound.client.isClosed) return 0;
     const { client } = inbound;
     const entry = this.#entries.get(client) ?? this.#add(client);
@@ -63,11 +63,11 @@ export class ExportedClients {
     this.#byNumber.clear();
   }
 
-  #add(client: ClientConnection): Entry {
+  #add(client: ClientConnection): ExportedClient {
     do this.#lastNumber = (this.#lastNumber % CLIENT_NUMBERS) + 1;
     while (this.#byNumber.has(this.#lastNumber));
     const number = this.#lastNumber;
-    const entry: Entry = {
+    const entry: ExportedClient = {
       number,
       client,
       described: null,

@@ -2,7 +2,7 @@ import { HotberthError } from '../core/index.ts';
 import { Frame, type FrameType, HEADER_BYTES, LAST_FRAME_TYPE, MAX_DATA_BYTES, MAX_PAYLOAD_BYTES } from './frame.ts';
 
 /** Data frames from this size on are passed on in the parts in which they arrive: joining would copy nearly all content. */
-const MIN_PARTED_BYTES = 16 * 1024;
+const MIN_PARTIAL_BYTES = 16 * 1024;
 
 /**
  * The payload is `bytes` from `start` to `end`, and is valid only during the call.
@@ -24,7 +24,7 @@ export class FrameReader {
   #held = 0;
   #needed = HEADER_BYTES;
   /** The data frame that is being passed on in parts. */
-  readonly #parted = { stream: 0, owed: 0 };
+  readonly #partial = { stream: 0, owed: 0 };
 
   constructor(listener: FrameListener) {
     this.#listener = listener;
@@ -45,7 +45,7 @@ export class FrameReader {
   }
 
   #scan(bytes: Buffer): void {
-    let at = this.#parted.owed > 0 ? this.#passPart(bytes, 0) : 0;
+    let at = this.#partial.owed > 0 ? this.#passPart(bytes, 0) : 0;
     this.#needed = HEADER_BYTES;
     while (bytes.length - at >= HEADER_BYTES) {
       const length = bytes.readUInt32BE(at);
@@ -62,8 +62,8 @@ export class FrameReader {
       if (end <= bytes.length) {
         this.#listener(type, stream, bytes, at + HEADER_BYTES, end, true);
         at = end;
-      } else if (type === Frame.Data && length >= MIN_PARTED_BYTES) {
-        Object.assign(this.#parted, { stream, owed: length });
+      } else if (type === Frame.Data && length >= MIN_PARTIAL_BYTES) {
+        Object.assign(this.#partial, { stream, owed: length });
         at = this.#passPart(bytes, at + HEADER_BYTES);
       } else {
         this.#needed = HEADER_BYTES + length;
@@ -75,10 +75,10 @@ export class FrameReader {
   }
 
   #passPart(bytes: Buffer, start: number): number {
-    const parted = this.#parted;
-    const end = Math.min(start + parted.owed, bytes.length);
-    parted.owed -= end - start;
-    if (end > start) this.#listener(Frame.Data, parted.stream, bytes, start, end, parted.owed === 0);
+    const partial = this.#partial;
+    const end = Math.min(start + partial.owed, bytes.length);
+    partial.owed -= end - start;
+    if (end > start) this.#listener(Frame.Data, partial.stream, bytes, start, end, partial.owed === 0);
     return end;
   }
 }

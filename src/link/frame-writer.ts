@@ -23,7 +23,7 @@ export class FrameWriter {
   #isScheduled = false;
   #waiting: (() => void)[] = [];
 
-  /** With `batchFrames` in a batch the other end has enough to do, and both ends work at once. */
+  /** A batch of `batchFrames` frames is sent before the turn ends, so that both ends can work at the same time. */
   constructor(pipe: Writable, batchFrames = Infinity) {
     this.#pipe = pipe;
     this.#batchFrames = batchFrames;
@@ -72,7 +72,7 @@ export class FrameWriter {
     this.#string(type, stream, payload, 'latin1', payload.length);
   }
 
-  /** A turn ends here, between two responses; a flush anywhere else would part a response from its end. */
+  /** Flushes a full batch. Call it between two responses, so that a response and its end frame travel together. */
   flushIfFull(): void {
     if (this.#frames >= this.#batchFrames) this.flush();
   }
@@ -114,15 +114,15 @@ export class FrameWriter {
   #nextSlab(): void {
     const slab = this.#slab;
     const unsent = slab.subarray(this.#start, this.#end);
-    let isLent = false;
+    let isInUseByPipe = false;
     const taken = (error?: Error | null): void => {
-      if (isLent && !error && spareSlabs.length < MAX_SPARE_SLABS) spareSlabs.push(slab);
+      if (isInUseByPipe && !error && spareSlabs.length < MAX_SPARE_SLABS) spareSlabs.push(slab);
       this.#offerRoom();
     };
     this.#start = this.#end = 0;
     if (this.#pipe.writable) this.#pipe.write(unsent, taken);
-    isLent = this.#pipe.writableLength > 0;
-    if (isLent) this.#slab = spareSlabs.pop() ?? Buffer.allocUnsafeSlow(SLAB_BYTES);
+    isInUseByPipe = this.#pipe.writableLength > 0;
+    if (isInUseByPipe) this.#slab = spareSlabs.pop() ?? Buffer.allocUnsafeSlow(SLAB_BYTES);
   }
 
   #header(type: FrameType, stream: number, length: number): void {

@@ -38,7 +38,7 @@ export interface RequestHead {
   httpVersion: string;
   connection: ConnectionInfo | null;
   headers: HeaderFields;
-  /** Means something only to the two ends: for a call from an app, the request that it was made for. */
+  /** For a call from an app, the stream of the request that it was made for. The link only carries this number. */
   origin: number;
   /** The number of the client's connection on this link, or 0. */
   client: number;

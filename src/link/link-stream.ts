@@ -1,9 +1,9 @@
 import {
   abortContent,
-  type CompletionHandler,
   type ContentChannel,
   HeaderFields,
   HotberthError,
+  type OptionalCompletion,
   reportFault,
   settle,
   toError,
@@ -20,24 +20,24 @@ const SENT = new Uint8Array(0);
 /** Credit is given back in steps of this size. */
 const CREDIT_BYTES = WINDOW_BYTES / 4;
 
-type Completion = CompletionHandler | null | undefined;
-
-export interface StreamHome {
+export interface StreamOwner {
   readonly writer: FrameWriter;
   forget(stream: LinkStream): void;
 }
 
-export interface Trailed {
+export interface WithTrailers {
   trailers?: HeaderFields | null;
 }
 
-/** One end of a request on the link. It is the channel for the content going out, and feeds a sink with what comes in. */
+/**
+ * One end of a request on the link. It is the channel for the content going out, and feeds a sink with what comes in.
+ */
 export abstract class LinkStream implements ContentChannel {
   readonly id: number;
-  protected readonly home: StreamHome;
-  /** Whose trailers follow the content going out, and who gets those that come in. */
-  protected outgoing: Trailed | null = null;
-  protected incoming: Trailed | null = null;
+  protected readonly owner: StreamOwner;
+  /** The message whose trailers are sent, and the message that is given the trailers received. */
+  protected outgoing: WithTrailers | null = null;
+  protected incoming: WithTrailers | null = null;
   protected sink: ContentChannel | null = null;
 
   #sending: 'open' | 'closing' | 'ended' = 'open';
@@ -48,13 +48,13 @@ export abstract class LinkStream implements ContentChannel {
   #queue: WriteQueue | null = null;
   #sentOfHead = 0;
   #awaitsRoom = false;
-  #closeCompletion: Completion;
+  #closeCompletion: OptionalCompletion;
   #received = 0;
   #consumed = 0;
   #creditAt = CREDIT_BYTES;
 
-  constructor(home: StreamHome, id: number) {
-    this.home = home;
+  constructor(owner: StreamOwner, id: number) {
+    this.owner = owner;
     this.id = id;
   }
 
@@ -65,7 +65,7 @@ export abstract class LinkStream implements ContentChannel {
   abstract get isRelay(): boolean;
 
   /** A write that uses up the credit, or fills the pipe, completes when there is more room. */
-  write(chunk: Uint8Array, completion?: Completion): void {
+  write(chunk: Uint8Array, completion?: OptionalCompletion): void {
     if (this.#failure !== null || this.#sending !== 'open')
       return void completion?.failed(this.#failure ?? alreadyCut());
     const isSent = !this.#queue?.head && chunk.length <= this.#maxPiece && this.#maySend;
@@ -80,7 +80,7 @@ export abstract class LinkStream implements ContentChannel {
     }
   }
 
-  close(completion?: Completion): void {
+  close(completion?: OptionalCompletion): void {
     if (this.#sending !== 'open') {
       completion?.completed();
       return;
@@ -92,7 +92,7 @@ export abstract class LinkStream implements ContentChannel {
 
   onError(error: Error): void {
     if (this.#sending !== 'open') return;
-    this.home.writer.text(Frame.Cut, this.id, JSON.stringify(encodeError(error)));
+    this.owner.writer.text(Frame.Cut, this.id, JSON.stringify(encodeError(error)));
     this.#stopSending(error);
     this.#forgetIfDone();
   }
@@ -123,7 +123,7 @@ export abstract class LinkStream implements ContentChannel {
   /** Ends both directions here, and tells the other end to. */
   reset(reason: Error): void {
     if (this.isOver) return;
-    this.home.writer.text(Frame.Reset, this.id, JSON.stringify(encodeError(reason)));
+    this.owner.writer.text(Frame.Reset, this.id, JSON.stringify(encodeError(reason)));
     this.fail(reason);
   }
 
@@ -137,18 +137,18 @@ export abstract class LinkStream implements ContentChannel {
     this.#stopReceiving(reason);
   }
 
-  /** Sends only a little until the first credit comes. The other end must call `withholdWindow`. */
+  /** Sends at most `QUEUED_WINDOW_BYTES` until the first credit comes. The other end must call `withholdWindow`. */
   protected awaitWindow(): void {
     this.#credit = this.#maxPiece = QUEUED_WINDOW_BYTES;
   }
 
-  /** Gives the rest of the window only when the sink has taken some of that little. */
+  /** Grants the rest of the window only when the sink has consumed half of `QUEUED_WINDOW_BYTES`. */
   protected withholdWindow(): void {
     this.#received = this.#consumed = WINDOW_BYTES - QUEUED_WINDOW_BYTES;
     this.#creditAt = WINDOW_BYTES - QUEUED_WINDOW_BYTES / 2;
   }
 
-  /** Whoever made `sink` may have ended the stream meanwhile, and it must be closed all the same. */
+  /** Sets the sink, and closes it at once if the stream ended while the sink was being made. */
   protected attach(sink: ContentChannel): void {
     this.sink = sink;
     if (!this.#isReceiving) endContent(sink, this.#failure);
@@ -156,7 +156,7 @@ export abstract class LinkStream implements ContentChannel {
 
   /** Both directions have ended. */
   protected forget(): void {
-    this.home.forget(this);
+    this.owner.forget(this);
   }
 
   protected abstract receiveHead(type: FrameType, text: string): void;
@@ -172,7 +172,7 @@ export abstract class LinkStream implements ContentChannel {
   }
 
   #sendData(chunk: Uint8Array): void {
-    const { writer } = this.home;
+    const { writer } = this.owner;
     this.#credit -= chunk.length + DATA_OVERHEAD;
     writer.bytes(Frame.Data, this.id, chunk);
     if (chunk.length < LARGE_BYTES || writer.hasRoom) return;
@@ -195,8 +195,8 @@ export abstract class LinkStream implements ContentChannel {
     }
     if (this.#sending !== 'closing' || this.#queue?.head) return;
     const trailers = this.outgoing?.trailers;
-    this.home.writer.text(Frame.End, this.id, trailers ? JSON.stringify(trailers.toFlat()) : '');
-    this.home.writer.flushIfFull();
+    this.owner.writer.text(Frame.End, this.id, trailers ? JSON.stringify(trailers.toFlat()) : '');
+    this.owner.writer.flushIfFull();
     this.#stopSending(null);
     this.#forgetIfDone();
   }
@@ -232,7 +232,7 @@ export abstract class LinkStream implements ContentChannel {
   #consume(cost: number): void {
     this.#consumed += cost;
     if (this.#consumed < this.#creditAt || !this.#isReceiving) return;
-    this.home.writer.text(Frame.Credit, this.id, `${this.#consumed}`);
+    this.owner.writer.text(Frame.Credit, this.id, `${this.#consumed}`);
     this.#received -= this.#consumed;
     this.#consumed = 0;
     this.#creditAt = CREDIT_BYTES;

@@ -22,11 +22,11 @@ import { FrameReader } from './frame-reader.ts';
 import { FrameWriter } from './frame-writer.ts';
 import { decodeRequest, type RequestHead } from './heads.ts';
 import { ImportedClients } from './imported-clients.ts';
-import type { LinkStream, StreamHome } from './link-stream.ts';
+import type { LinkStream, StreamOwner } from './link-stream.ts';
 import { Messenger } from './messenger.ts';
 import { decodeRelayedRequest } from './relayed-heads.ts';
 
-/** Past either limit the other end is stuck or swamped, and more requests would only wait. */
+/** Past either limit the other end is stuck or overloaded, and more requests would only wait. */
 const MAX_STREAMS = 100_000;
 const MAX_BACKLOG_BYTES = 256 * 1024 * 1024;
 
@@ -53,9 +53,9 @@ export class Link {
   acceptor: Acceptor = { originOf: refuse, connect: refuse };
 
   readonly #pipe: Duplex;
-  readonly #home: StreamHome;
+  readonly #streamOwner: StreamOwner;
   readonly #streams = new IdMap<LinkStream>();
-  /** Clients connect to the executive, so it has the first of these, and an isolate the second. */
+  /** Clients connect to the executive, so only it has `#exported`, and only an isolate has `#imported`. */
   readonly #exported: ExportedClients | null;
   readonly #imported: ImportedClients | null;
   readonly #onWait: LinkOptions['onWait'];
@@ -72,10 +72,10 @@ export class Link {
     this.#onWait = onWait;
     this.#onClose = onClose;
     this.#lastStream = side === 'executive' ? 1 : 2;
-    this.#home = { writer, forget: (stream) => this.#forget(stream) };
+    this.#streamOwner = { writer, forget: (stream) => this.#forget(stream) };
     this.#exported = side === 'executive' ? new ExportedClients(writer) : null;
     this.#imported = side === 'isolate' ? new ImportedClients(writer) : null;
-    settleShapes(() => sampleStreams(this.#home));
+    settleShapes(() => sampleStreams(this.#streamOwner));
     this.messenger = new Messenger(writer, timer, onWait);
     readTransient(pipe, (chunk) => {
       try {
@@ -97,7 +97,7 @@ export class Link {
     return this.#streams.values().flatMap((stream) => (stream instanceof CallerStream ? stream.request : []));
   }
 
-  /** How many of them were under way when the link closed. */
+  /** How many requests from this end were under way when the link closed. */
   get lost(): number {
     return this.#lost;
   }
@@ -112,7 +112,7 @@ export class Link {
 
   /** Has the other end handle `request`. It is answered with 502 if that end dies first. */
   forward(request: Request, responseHandler: ResponseHandler, origin = 0): ContentChannel | null {
-    const isFull = this.#streams.size >= MAX_STREAMS || this.#home.writer.backlog > MAX_BACKLOG_BYTES;
+    const isFull = this.#streams.size >= MAX_STREAMS || this.#streamOwner.writer.backlog > MAX_BACKLOG_BYTES;
     if (this.#closeReason !== null || isFull) {
       const reason = this.#closeReason ?? new HotberthError('OVERLOADED', 'Too many requests wait for this process.');
       respondEmpty(responseHandler, errorResponse(reason));
@@ -120,11 +120,11 @@ export class Link {
     }
     do this.#lastStream = ((this.#lastStream + 1) % STREAM_NUMBERS) + 1;
     while (this.#streams.has(this.#lastStream));
-    const stream = new CallerStream(this.#home, this.#lastStream, request, responseHandler);
+    const stream = new CallerStream(this.#streamOwner, this.#lastStream, request, responseHandler);
     this.#streams.set(stream.id, stream);
     this.#inFlight++;
     this.#onWait?.(1);
-    stream.open(origin, this.#exported?.introduce(httpViewOf(request), request.uri) ?? 0);
+    stream.open(origin, this.#exported?.register(httpViewOf(request), request.uri) ?? 0);
     return stream;
   }
 
@@ -134,7 +134,7 @@ export class Link {
     return found instanceof CallerStream ? found.request : null;
   }
 
-  /** The other way round: the stream on which `request` came in, while that is under way, or else 0. */
+  /** The inverse of `requestOn`: the stream on which `request` came in, while that is under way, or else 0. */
   streamOf(request: Request): number {
     const stream = request instanceof LinkedRequest ? this.#streams.get(request.stream) : undefined;
     return stream?.id ?? 0;
@@ -147,7 +147,7 @@ export class Link {
 
   /** Writes what is batched now, for a process that is about to exit. */
   flush(): void {
-    this.#home.writer.flush();
+    this.#streamOwner.writer.flush();
   }
 
   close(reason: Error): void {
@@ -177,7 +177,7 @@ export class Link {
   #accept(id: number, head: RequestHead): void {
     if (id % 2 === this.#lastStream % 2 || this.#streams.has(id) || this.#streams.size > 2 * MAX_STREAMS)
       throw new HotberthError('LINK_PROTOCOL', `The other end may not open stream ${id}.`);
-    const stream = new CalleeStream(this.#home, id);
+    const stream = new CalleeStream(this.#streamOwner, id);
     this.#streams.set(id, stream);
     stream.accept(head, this.#imported?.find(head.client) ?? null, this.acceptor);
   }
@@ -189,9 +189,9 @@ export class Link {
   }
 }
 
-function sampleStreams(home: StreamHome): LinkStream {
+function sampleStreams(owner: StreamOwner): LinkStream {
   const request = new LinkedRequest(new FixedContainer(systemTimer), 'http://localhost/');
-  return new CallerStream(home, 0, request, new CalleeStream(home, 0));
+  return new CallerStream(owner, 0, request, new CalleeStream(owner, 0));
 }
 
 function refuse(): never {

@@ -2,7 +2,7 @@ import type { Timer } from '../core/index.ts';
 import { type MessageTransport, Messenger } from './messenger.ts';
 
 /** One direction: it carries messages to a later turn of the event loop, as a pipe would. */
-class Lane implements MessageTransport {
+class MessageQueue implements MessageTransport {
   backlog = 0;
   to: Messenger | null = null;
   readonly #queue: Uint8Array[] = [];
@@ -21,8 +21,8 @@ class Lane implements MessageTransport {
 /** Two messengers in one process. Values are copied all the same, so an inline app behaves as one in a process does. */
 export class Loopback {
   readonly executive: Messenger;
-  readonly #toApp = new Lane();
-  readonly #toExecutive = new Lane();
+  readonly #toApp = new MessageQueue();
+  readonly #toExecutive = new MessageQueue();
 
   constructor(timer: Timer) {
     this.executive = this.#toExecutive.to = new Messenger(this.#toApp, timer);

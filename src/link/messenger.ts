@@ -18,7 +18,7 @@ export interface MessageTransport {
 }
 
 type Message = { kind: 'message'; type: string; value: unknown; id: number | null };
-type Reply = { id: number } & (
+type MessageReply = { id: number } & (
   | { kind: 'Success' }
   | { kind: 'Data'; value: unknown }
   | { kind: 'Failure'; error: EncodedError }
@@ -40,7 +40,7 @@ export class Messenger {
   readonly #inboxes = new Map<string, ReceivedMessage[]>();
   /** What has arrived and is waiting or being handled, by type. */
   readonly #loads = new Map<string, { count: number; bytes: number }>();
-  readonly #awaited = new Map<number, (outcome: Reply | Error) => void>();
+  readonly #awaited = new Map<number, (outcome: MessageReply | Error) => void>();
   #lastId = 0;
   #closeReason: Error | null = null;
 
@@ -63,7 +63,7 @@ export class Messenger {
       this.#post({ kind: 'message', type, value, id });
       const expire = (): void => settle(new HotberthError('TIMEOUT', `"${type}" got no reply within ${timeout} ms.`));
       const unschedule = timeout > 0 ? this.#timer.schedule(timeout, expire) : null;
-      const settle = (outcome: Reply | Error): void => {
+      const settle = (outcome: MessageReply | Error): void => {
         this.#awaited.delete(id);
         this.#onWait?.(-1);
         unschedule?.();
@@ -90,9 +90,9 @@ export class Messenger {
     };
   }
 
-  /** Takes a message from the transport. Throws if it is none. */
+  /** Takes a message from the transport. Throws if the bytes are neither a message nor a reply. */
   deliver(bytes: Uint8Array): void {
-    const envelope = deserialize(bytes) as Message | Reply;
+    const envelope = deserialize(bytes) as Message | MessageReply;
     if (envelope.kind === 'message' && typeof envelope.type === 'string')
       this.#admit({ ...envelope, size: bytes.length });
     else if (envelope.kind !== 'message' && typeof envelope.id === 'number') this.#awaited.get(envelope.id)?.(envelope);
@@ -118,7 +118,7 @@ export class Messenger {
     else inbox.push(message);
   }
 
-  #discharge({ type, size }: ReceivedMessage): void {
+  #removeFromLoad({ type, size }: ReceivedMessage): void {
     const load = this.#loads.get(type);
     if (load === undefined || --load.count === 0) this.#loads.delete(type);
     else load.bytes -= size;
@@ -144,7 +144,7 @@ export class Messenger {
         else reportFault(`A handler of "${type}" messages failed.`, error);
       }
     }
-    this.#discharge(message);
+    this.#removeFromLoad(message);
     if (id === null) return;
     try {
       if (registrations.length === 0)
@@ -158,13 +158,14 @@ export class Messenger {
 
   #fail({ id, type }: Message, error: unknown): void {
     if (id === null) reportFault(`A "${type}" message was dropped.`, error);
-    // A failure may pass the limit, to say that it was reached. An end that reads nothing at all gets no more.
+    // A failure reply may exceed the backlog limit, since it may be reporting that limit. Past twice the limit it is
+    // dropped.
     else if (this.#closeReason === null && this.#transport.backlog <= 2 * MAX_BACKLOG_BYTES) {
       this.#transport.bytes(Frame.Message, 0, serialize({ kind: 'Failure', id, error: encodeError(error) }));
     }
   }
 
-  #post(envelope: Message | Reply): void {
+  #post(envelope: Message | MessageReply): void {
     if (this.#closeReason !== null) throw this.#closeReason;
     if (this.#transport.backlog > MAX_BACKLOG_BYTES) throw queueFull('type' in envelope ? envelope.type : 'a reply');
     let bytes: Uint8Array;

@@ -1,6 +1,6 @@
 import { parseFrameworkCommand } from './framework-command.ts';
 
-/** What a `node …` command, or one of its stand-ins, would run. */
+/** What a `node …` command, or a runner such as tsx or nodemon, would run. */
 export interface NodeCommand {
   file: string;
   /** `file` names a package, and stands for the file behind its command. */

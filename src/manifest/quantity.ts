@@ -9,7 +9,7 @@ export const SIZE = /^(\d+(?:\.\d+)?) ?([KkMmGg])i?[Bb]?$/;
 /** Node's own timers fire at once when given more than about 24.8 days. */
 export const MAX_DURATION = 24 * 24 * 3_600_000;
 
-/** A smaller limit is a forgotten unit. */
+/** A smaller size is refused, since it most likely lacks its unit. */
 export const MIN_SIZE = 2 ** 20;
 
 /** Milliseconds, from `"500ms"`, `"30s"`, `"2m"`, `"1h"` or a number of them. */

@@ -17,7 +17,7 @@ export interface StartCommand extends NodeCommand {
 
 /**
  * What `npm start` would leave running: its last command, followed through other scripts. Steps before it, such as a
- * build, are not ours to run. Null if that command does not run a file with Node.
+ * build, are not run. Null if that command does not run a file with Node.
  */
 export function readStartScript(scripts: Record<string, unknown>): StartCommand | null {
   const env = new Map<string, string>();

@@ -24,28 +24,28 @@ export class Data {
   }
 
   static string(value: string): Data {
-    demand(typeof value === 'string', 'string', 'a string');
+    checkValue(typeof value === 'string', 'string', 'a string');
     // Plain UTF-8 would replace a lone surrogate.
     return new Data('string', JSON.stringify(value));
   }
 
   static int(value: number): Data {
-    demand(Number.isSafeInteger(value), 'int', 'a safe integer');
+    checkValue(Number.isSafeInteger(value), 'int', 'a safe integer');
     return new Data('int', String(value));
   }
 
   static float(value: number): Data {
-    demand(typeof value === 'number', 'float', 'a number');
+    checkValue(typeof value === 'number', 'float', 'a number');
     return new Data('float', Object.is(value, -0) ? '-0' : String(value));
   }
 
   static boolean(value: boolean): Data {
-    demand(typeof value === 'boolean', 'boolean', 'true or false');
+    checkValue(typeof value === 'boolean', 'boolean', 'true or false');
     return new Data('boolean', String(value));
   }
 
   static bytes(value: Uint8Array): Data {
-    demand(value instanceof Uint8Array, 'bytes', 'a Uint8Array');
+    checkValue(value instanceof Uint8Array, 'bytes', 'a Uint8Array');
     return new Data('bytes', value);
   }
 
@@ -57,7 +57,7 @@ export class Data {
     } catch (error) {
       throw new HotberthError('ILLEGAL_ARGUMENT', `Data.object needs plain JSON data: ${toError(error).message}`);
     }
-    demand(json !== undefined, 'object', 'plain JSON data');
+    checkValue(json !== undefined, 'object', 'plain JSON data');
     return new Data('object', json);
   }
 
@@ -109,7 +109,7 @@ export class Data {
   }
 }
 
-function demand(holds: boolean, format: DataFormat, expected: string): asserts holds {
+function checkValue(holds: boolean, format: DataFormat, expected: string): asserts holds {
   if (!holds) throw new HotberthError('ILLEGAL_ARGUMENT', `Data.${format} needs ${expected}.`);
 }
 

@@ -1,11 +1,11 @@
-interface Waiter {
+interface LockRequest {
   readonly exclusive: boolean;
   readonly admit: () => void;
 }
 
 /** Many readers or one writer, admitted in order of arrival so that a stream of readers cannot starve a writer. */
 export class ReadWriteLock {
-  readonly #queue: Waiter[] = [];
+  readonly #queue: LockRequest[] = [];
   #holders: number = 0;
   #exclusive: boolean = false;
 

@@ -6,7 +6,7 @@ import { Realm } from './realm.ts';
 
 export type Exports = Record<string, unknown>;
 
-/** One life of a bundle's code: its realm, its activator and the services that it offers. */
+/** A bundle's code from one start to its stop: its realm, its activator and the services that it offers. */
 export class Activation {
   exports: Exports = {};
   readonly #realm = new Realm();
@@ -21,7 +21,7 @@ export class Activation {
       getService: (key) => services.getService(key),
       hasService: (key) => services.hasService(key),
       registerService: (key, service) => {
-        if (this.#realm.belongings.hasEnded) {
+        if (this.#realm.handles.hasEnded) {
           throw new HotberthError(
             'ILLEGAL_STATE',
             `${bundle} has stopped. Register ${key} in its activator's start().`,

@@ -1,10 +1,10 @@
-import type { Belongings } from './belongings.ts';
+import type { OpenHandles } from './open-handles.ts';
 
 // biome-ignore lint/suspicious/noExplicitAny: it stands for every function and class of Node's.
 export type Callable = (...args: any[]) => any;
 export type Members = Record<string, Callable>;
 
-/** The functions and classes that give something which stays open. */
+/** Node's functions and classes that open a handle, by module. */
 const OPENERS: Record<string, readonly string[]> = {
   net: ['connect', 'createConnection', 'createServer', 'Socket', 'Server'],
   tls: ['connect', 'createServer', 'TLSSocket', 'Server'],
@@ -54,11 +54,11 @@ export function withOpenersWatched(name: string, module: Members, opened: (item:
 }
 
 /** Timers that end with the bundle. What their callbacks throw goes to `uncaught`. */
-export function timersOf(belongings: Belongings, uncaught: (error: unknown) => void): Members {
+export function timersOf(handles: OpenHandles, uncaught: (error: unknown) => void): Members {
   const guard = (callback: Callable): Callable =>
     function (this: unknown, ...args: unknown[]): void {
       try {
-        if (!belongings.hasEnded) callback.apply(this, args);
+        if (!handles.hasEnded) callback.apply(this, args);
       } catch (error) {
         uncaught(error);
       }
@@ -67,7 +67,7 @@ export function timersOf(belongings: Belongings, uncaught: (error: unknown) => v
     new Proxy(schedule, {
       apply(target, _, [callback, ...rest]): unknown {
         const handle = target(typeof callback === 'function' ? guard(callback) : callback, ...rest);
-        return isKept ? belongings.add(handle) : handle;
+        return isKept ? handles.add(handle) : handle;
       },
     });
   return {

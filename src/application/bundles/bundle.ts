@@ -16,7 +16,7 @@ export interface Bundle {
   readonly exports: Readonly<Record<string, unknown>>;
 }
 
-/** What bundles share on purpose. Of several services under one key, the newest counts. */
+/** The services that bundles offer each other. Of several services under one key, the newest counts. */
 export interface Services {
   /** Throws `DEPENDENCY_MISSING` if no running bundle offers one. */
   getService<T>(key: Key<T>): T;

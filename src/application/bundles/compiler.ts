@@ -10,9 +10,10 @@ const IDLE_AFTER = 1000;
 
 /**
  * esbuild will not put a top-level `await` into CommonJS, although here that is the body of an async function. So each
- * `await` goes through disguised as operators that bind just as tightly, and that no real program has in a row.
+ * `await` is replaced, while esbuild runs, by operators that bind just as tightly and that no real program has in a
+ * row.
  */
-const DISGUISE = '~+~-~';
+const AWAIT_PLACEHOLDER = '~+~-~';
 
 // Each matches only what esbuild itself wrote: it renames an app's own `require`, and no string spans lines.
 const STATIC_IMPORT = /^((?:var \S+ = (?:__toESM\d*\()?|__reExport\d*\(\S+, )?)require\(("(?:[^"\\]|\\.)*")\)/gm;
@@ -75,11 +76,11 @@ async function compileAwaiting(source: string, options: TransformOptions): Promi
   // First to plain JavaScript in which every `await` is an operator.
   const supported = { 'for-await': false, using: false };
   const plain = await compiler().transform(source, { ...options, format: 'esm', sourcemap: 'inline', supported });
-  const result = await compiler().transform(plain.code.replace(/(?<![.\w$])await /g, DISGUISE), {
+  const result = await compiler().transform(plain.code.replace(/(?<![.\w$])await /g, AWAIT_PLACEHOLDER), {
     ...options,
     loader: 'js',
   });
-  return { ...result, code: result.code.replaceAll(DISGUISE, 'await ') };
+  return { ...result, code: result.code.replaceAll(AWAIT_PLACEHOLDER, 'await ') };
 }
 
 function finish({ code, map }: TransformResult): Compiled {

@@ -12,7 +12,7 @@ type Table = Record<PropertyKey, unknown>;
 const real = globalThis as unknown as Table;
 
 /** For each global that only bundles have: the views that have it. */
-const bridges = new Map<string, Set<GlobalView>>();
+const forwardedGlobals = new Map<string, Set<GlobalView>>();
 
 /**
  * A bundle's `globalThis`. It reads through to the real one, and keeps to itself whatever the bundle sets, so a
@@ -30,7 +30,7 @@ export class GlobalView {
     // V8 would otherwise keep the source of every release until memory runs short.
     setFlagsFromString('--no-compilation-cache');
     this.#owns = owns;
-    const isShared = (key: PropertyKey): boolean => key in real && !bridges.has(key as string);
+    const isShared = (key: PropertyKey): boolean => key in real && !forwardedGlobals.has(key as string);
     const view: Table = new Proxy(this.#own, {
       get: (own, key) => (key in own ? Reflect.get(own, key, view) : isShared(key) ? real[key] : undefined),
       has: (own, key) => key in own || isShared(key),
@@ -65,9 +65,9 @@ export class GlobalView {
 
   close(): void {
     this.#isClosed = true;
-    for (const [name, views] of bridges) {
+    for (const [name, views] of forwardedGlobals) {
       if (!views.delete(this) || views.size > 0) continue;
-      bridges.delete(name);
+      forwardedGlobals.delete(name);
       delete real[name];
     }
   }
@@ -76,27 +76,30 @@ export class GlobalView {
     if (!Reflect.defineProperty(this.#own, key, descriptor)) return false;
     if (typeof key !== 'string') return true;
     if (key.match(SHADOWED)?.[0] === key) for (const refresh of this.#refreshers) refresh(this.object);
-    else if (!(key in real) || bridges.has(key)) this.#bridge(key);
+    else if (!(key in real) || forwardedGlobals.has(key)) this.#forward(key);
     return true;
   }
 
-  /** After `global.db = …` a bare `db` must work. The real global answers for whichever bundle is asking. */
-  #bridge(name: string): void {
-    // A bundle that is ended while it loads runs on for a moment, and a bridge would keep it for good.
+  /**
+   * After `global.db = …` a bare `db` must work. The real global gets an accessor that forwards to the view of the
+   * calling bundle.
+   */
+  #forward(name: string): void {
+    // A bundle that is ended while it loads runs on for a moment, and an accessor added now would never be removed.
     if (this.#isClosed) return;
-    const views = bridges.get(name) ?? new Set<GlobalView>();
-    bridges.set(name, views.add(this));
+    const views = forwardedGlobals.get(name) ?? new Set<GlobalView>();
+    forwardedGlobals.set(name, views.add(this));
     if (views.size === 1) Object.defineProperty(real, name, GlobalView.#accessorFor(name, views));
   }
 
   static #accessorFor(name: string, views: ReadonlySet<GlobalView>): PropertyDescriptor {
-    const asker = (accessor: ModuleFunction): Table | undefined => {
+    const callingView = (accessor: ModuleFunction): Table | undefined => {
       const file = fileThatCalled(accessor);
       const view = [...views].findLast((candidate) => candidate.#owns(file));
       return view?.object as Table | undefined;
     };
-    const get = (): unknown => asker(get)?.[name];
-    const set = (value: unknown): void => void Object.assign(asker(set) ?? {}, { [name]: value });
+    const get = (): unknown => callingView(get)?.[name];
+    const set = (value: unknown): void => void Object.assign(callingView(set) ?? {}, { [name]: value });
     return { get, set, configurable: true };
   }
 }

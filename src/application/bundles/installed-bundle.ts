@@ -3,9 +3,11 @@ import type { BundleManifest } from '../../manifest/index.ts';
 import type { Activation, Exports } from './activation.ts';
 import type { Bundle, BundleState } from './bundle.ts';
 
-type State = { name: Exclude<BundleState, 'active'> } | { name: 'active'; activation: Activation };
+type BundleStatus = { name: Exclude<BundleState, 'active'> } | { name: 'active'; activation: Activation };
 
-/** The states of one bundle. Its transitions take turns, and one that has nothing to do does nothing. */
+/**
+ * The states of one bundle. Transitions run one at a time, and one that does not apply to the current state is skipped.
+ */
 export class InstalledBundle implements Bundle {
   readonly name: string;
   readonly version: string | null;
@@ -13,9 +15,9 @@ export class InstalledBundle implements Bundle {
   readonly manifest: BundleManifest;
   readonly preinstalls: InstalledBundle[] = [];
   readonly #newActivation: (bundle: Bundle) => Activation;
-  #state: State = { name: 'installed' };
+  #state: BundleStatus = { name: 'installed' };
   #privileged: Activation | null = null;
-  #lastTurn: Promise<void> = Promise.resolve();
+  #lastTransition: Promise<void> = Promise.resolve();
 
   constructor(manifest: BundleManifest, newActivation: (bundle: Bundle) => Activation) {
     this.name = manifest.name;
@@ -46,7 +48,7 @@ export class InstalledBundle implements Bundle {
   }
 
   start(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       if (this.#state.name !== 'installed') return;
       this.#state = { name: 'starting' };
       const activation = this.#newActivation(this);
@@ -61,7 +63,7 @@ export class InstalledBundle implements Bundle {
   }
 
   stop(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       if (this.#state.name !== 'active') return;
       const { activation } = this.#state;
       this.#state = { name: 'stopping' };
@@ -72,7 +74,7 @@ export class InstalledBundle implements Bundle {
 
   uninstall(): Promise<void> {
     void this.stop();
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       this.#state = { name: 'uninstalled' };
       await this.#privileged?.stop();
       this.#privileged = null;
@@ -83,9 +85,9 @@ export class InstalledBundle implements Bundle {
     return `Bundle ${this.name}${this.version === null ? '' : `@${this.version}`}`;
   }
 
-  #inTurn(transition: () => Promise<void>): Promise<void> {
-    const turn = this.#lastTurn.then(transition);
-    this.#lastTurn = turn.catch(() => {});
+  #enqueue(transition: () => Promise<void>): Promise<void> {
+    const turn = this.#lastTransition.then(transition);
+    this.#lastTransition = turn.catch(() => {});
     return turn;
   }
 }

@@ -33,7 +33,7 @@ interface Loading {
 }
 
 /** Gives the modules that do not come from the bundle's files, or undefined. */
-export type Provider = (id: string) => unknown;
+export type ModuleProvider = (id: string) => unknown;
 
 /**
  * Loads a bundle's modules, each once, apart from every other copy of them in the process. Node's own loaders never
@@ -41,7 +41,7 @@ export type Provider = (id: string) => unknown;
  */
 export class ModuleGraph {
   readonly #globals: GlobalView;
-  readonly #provide: Provider;
+  readonly #provide: ModuleProvider;
   readonly #resolver = new Resolver();
   readonly #cache: Record<string, ModuleRecord> = Object.create(null);
   readonly #loading = new Map<string, Loading>();
@@ -51,7 +51,7 @@ export class ModuleGraph {
   readonly #unmap = mapStackTraces(this.#maps);
   #mainFile: string | null = null;
 
-  constructor(globals: GlobalView, provide: Provider) {
+  constructor(globals: GlobalView, provide: ModuleProvider) {
     this.#globals = globals;
     this.#provide = provide;
   }

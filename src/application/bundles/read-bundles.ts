@@ -9,7 +9,7 @@ import { locate } from './locations.ts';
 
 const MAX_BUNDLES_PER_INSTALL = 1000;
 
-export interface Surroundings {
+export interface InstallContext {
   options: BundleOptions;
   injector: Injector;
   services: BundleServices;
@@ -19,9 +19,9 @@ export interface Surroundings {
 export async function readBundles(
   location: string,
   installed: readonly InstalledBundle[],
-  surroundings: Surroundings,
+  context: InstallContext,
 ): Promise<InstalledBundle> {
-  const { options } = surroundings;
+  const { options } = context;
   const known = new Map(installed.map((bundle) => [bundle.location, bundle]));
   let count = 0;
   const read = async (folder: string): Promise<InstalledBundle> => {
@@ -29,7 +29,7 @@ export async function readBundles(
       const message = `${location} preinstalls more than ${MAX_BUNDLES_PER_INSTALL} bundles. Install them in parts.`;
       throw new HotberthError('LIMIT_EXCEEDED', message);
     }
-    const bundle = new InstalledBundle(await readBundleManifest(folder), activationsIn(surroundings));
+    const bundle = new InstalledBundle(await readBundleManifest(folder), activationsIn(context));
     known.set(folder, bundle);
     for (const written of bundle.manifest.preinstall) {
       const found = inContext('BAD_SOURCE', `The "preinstall" of ${folder}`, () => locate(written, folder, options));
@@ -40,7 +40,7 @@ export async function readBundles(
   return read(locate(location, process.cwd(), options));
 }
 
-/** Apart from `readBundles`, whose closures would make each bundle hold all that were installed before it. */
-function activationsIn({ injector, services }: Surroundings): (bundle: Bundle) => Activation {
+/** This is outside `readBundles`, whose closures would make each bundle hold all that were installed before it. */
+function activationsIn({ injector, services }: InstallContext): (bundle: Bundle) => Activation {
   return (bundle) => new Activation(bundle, injector, services);
 }

@@ -1,25 +1,25 @@
 import { EventEmitter, errorMonitor } from 'node:events';
 import { createRequire } from 'node:module';
-import { Belongings } from './belongings.ts';
 import { type Members, overlay, timerPromisesOf, timersOf, withOpenersWatched } from './builtins.ts';
 import { GlobalView } from './global-view.ts';
 import { ModuleGraph } from './module-graph.ts';
+import { OpenHandles } from './open-handles.ts';
 
 const requireShared = createRequire(import.meta.url);
 
 export interface RealmOptions {
   /** May give the bundle something else for a built-in module or for one of Hotberth's. */
   adapt?(id: string, module: Members): unknown;
-  /** Hears of each server, socket or process that the bundle opens. */
+  /** Is called for each server, socket or process that the bundle opens. */
   opened?(item: object): void;
-  /** Hears what the bundle's timers throw. By default that is an uncaught exception. */
+  /** Is called with what the bundle's timers throw. By default that is an uncaught exception. */
   uncaught?(error: unknown): void;
 }
 
 /** All that is private to one bundle: its modules, its globals, and what it has opened. */
 export class Realm {
   readonly modules: ModuleGraph;
-  readonly belongings = new Belongings();
+  readonly handles = new OpenHandles();
   readonly #globals: GlobalView;
   readonly #options: RealmOptions;
   readonly #timers: Members;
@@ -30,7 +30,7 @@ export class Realm {
     this.#options = options;
     this.#globals = new GlobalView((file) => this.modules.has(file));
     this.modules = new ModuleGraph(this.#globals, (id) => this.#provide(id));
-    this.#timers = timersOf(this.belongings, options.uncaught ?? rethrow);
+    this.#timers = timersOf(this.handles, options.uncaught ?? rethrow);
     Object.assign(this.global, this.#timers);
   }
 
@@ -46,7 +46,7 @@ export class Realm {
 
   /** Ends what the bundle left open. Once nothing refers to its objects, its memory returns. */
   end(): void {
-    this.belongings.endAll();
+    this.handles.endAll();
     this.#globals.close();
     this.modules.close();
   }
@@ -78,7 +78,7 @@ export class Realm {
 
   #adopt(item: unknown): void {
     if (typeof item !== 'object' || item === null) return;
-    this.belongings.add(item);
+    this.handles.add(item);
     // A refused connection has none of the bundle's frames in its stack.
     if (item instanceof EventEmitter) item.on(errorMonitor, (error) => this.#emitted.add(Object(error)));
     this.#options.opened?.(item);

@@ -11,8 +11,8 @@ export class StockBundleInstaller implements BundleInstaller {
   readonly #services = new BundleServices();
   /** Each comes after those that it preinstalls. */
   readonly #all = new Set<InstalledBundle>();
-  readonly #toKeep = new Set<InstalledBundle>();
-  readonly #toRun = new Set<InstalledBundle>();
+  readonly #requestedInstalled = new Set<InstalledBundle>();
+  readonly #requestedRunning = new Set<InstalledBundle>();
   #isClosed = false;
 
   constructor(options: BundleOptions, injector: () => Injector) {
@@ -32,16 +32,16 @@ export class StockBundleInstaller implements BundleInstaller {
     return this.#services.hasService(key);
   }
 
-  /** Only the boot of an application `mayBePrivileged`. */
+  /** `mayBePrivileged` is true only while an application boots. */
   async install(location: string, mayBePrivileged = false): Promise<InstalledBundle> {
     const { readBundles } = await import('./read-bundles.ts');
-    const surroundings = { options: this.#options, injector: this.#injector(), services: this.#services };
+    const context = { options: this.#options, injector: this.#injector(), services: this.#services };
     let before: InstalledBundle[];
     let bundle: InstalledBundle;
     // If another call has changed what is installed meanwhile, what can be shared has changed too.
     do {
       before = this.installed;
-      bundle = await readBundles(location, before, surroundings);
+      bundle = await readBundles(location, before, context);
     } while (before.length !== this.#all.size || !before.every((each) => this.#all.has(each)));
     if (this.#isClosed) throw new HotberthError('ILLEGAL_STATE', 'The loader is destroyed, and installs no bundle.');
 
@@ -54,36 +54,36 @@ export class StockBundleInstaller implements BundleInstaller {
       );
     }
     for (const each of added) this.#all.add(each);
-    this.#toKeep.add(bundle);
+    this.#requestedInstalled.add(bundle);
     return bundle;
   }
 
   async start(bundle: Bundle): Promise<void> {
     const own = this.#own(bundle);
-    this.#toRun.add(own);
+    this.#requestedRunning.add(own);
     try {
-      for (const each of withPreinstalls([own])) if (this.#toRun.has(own)) await each.start();
+      for (const each of withPreinstalls([own])) if (this.#requestedRunning.has(own)) await each.start();
     } catch (error) {
       await this.stop(own);
       throw error;
     }
-    // It goes after whatever its activator has started, and so is stopped before that.
-    if (this.#toRun.delete(own)) this.#toRun.add(own);
+    // Move it behind the bundles that its activator has started, so that it is stopped before them.
+    if (this.#requestedRunning.delete(own)) this.#requestedRunning.add(own);
   }
 
   async stop(bundle: Bundle): Promise<void> {
-    this.#toRun.delete(bundle as InstalledBundle);
+    this.#requestedRunning.delete(bundle as InstalledBundle);
     for (const each of withPreinstalls([bundle as InstalledBundle]).reverse()) {
-      if (this.#all.has(each) && !withPreinstalls(this.#toRun).includes(each)) await each.stop();
+      if (this.#all.has(each) && !withPreinstalls(this.#requestedRunning).includes(each)) await each.stop();
     }
   }
 
   async uninstall(bundle: Bundle): Promise<void> {
-    if (this.#toRun.has(bundle as InstalledBundle)) {
+    if (this.#requestedRunning.has(bundle as InstalledBundle)) {
       throw new HotberthError('ILLEGAL_STATE', `${bundle} is running. Stop it first, or call stopAndUninstall().`);
     }
-    this.#toKeep.delete(bundle as InstalledBundle);
-    await this.#sweep();
+    this.#requestedInstalled.delete(bundle as InstalledBundle);
+    await this.#uninstallUnneeded();
   }
 
   async installAndStart(location: string): Promise<Bundle> {
@@ -105,16 +105,16 @@ export class StockBundleInstaller implements BundleInstaller {
   /** Stops and uninstalls every bundle, the last started first. */
   async close(): Promise<void> {
     this.#isClosed = true;
-    const running = withPreinstalls(this.#toRun).reverse();
-    this.#toKeep.clear();
-    this.#toRun.clear();
+    const running = withPreinstalls(this.#requestedRunning).reverse();
+    this.#requestedInstalled.clear();
+    this.#requestedRunning.clear();
     // Every bundle stops before any privileged activator does, since these started first.
     for (const bundle of running) await bundle.stop();
-    await this.#sweep();
+    await this.#uninstallUnneeded();
   }
 
-  async #sweep(): Promise<void> {
-    const needed = withPreinstalls([...this.#toKeep, ...this.#toRun]);
+  async #uninstallUnneeded(): Promise<void> {
+    const needed = withPreinstalls([...this.#requestedInstalled, ...this.#requestedRunning]);
     const unneeded = this.installed.filter((bundle) => !needed.includes(bundle)).reverse();
     for (const bundle of unneeded) this.#all.delete(bundle);
     for (const bundle of unneeded) await bundle.uninstall();

@@ -2,7 +2,10 @@ import { readFile } from 'node:fs/promises';
 import type { InitializeHook, LoadHook, ResolveHook } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
-/** The importer of plugins and all that it has led to. Any other module, such as an app's, is left to Node. */
+/**
+ * The URLs of the module that imports plug-ins, and of all that those import. Any other module, such as an app's, is
+ * left to Node.
+ */
 const reached = new Set<string | undefined>();
 
 export const initialize: InitializeHook<string> = (importer) => void reached.add(importer);

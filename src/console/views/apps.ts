@@ -2,12 +2,12 @@ import type { AppStatus } from '../../host/api/index.ts';
 import { button, pauseOrResume, rollBack } from '../changes.ts';
 import { type Child, html } from '../dom.ts';
 import { errorRate, number, plural, since, version } from '../format.ts';
-import type { Snapshot } from '../session.ts';
+import type { HostState } from '../session.ts';
 import { sum } from '../traffic.ts';
 import { currentRate, sparkline } from './charts.ts';
 import { type Column, detail, empty, stateOf, table } from './parts.ts';
 
-export function apps({ status, traffic }: Snapshot): Child[] {
+export function apps({ status, traffic }: HostState): Child[] {
   if (status.apps.length === 0)
     return [empty('No app is deployed. Run ', html('code', {}, 'hotberth deploy DIR'), '.')];
   // For an app with a candidate, a rollback is an abort, and is offered as that.

@@ -2,18 +2,18 @@ import type { AppStatus, CandidateStatus } from '../../host/api/index.ts';
 import { abort, button, promote } from '../changes.ts';
 import { type Child, html, svg } from '../dom.ts';
 import { errorRate, number, version } from '../format.ts';
-import type { Snapshot } from '../session.ts';
-import type { Counts, Side } from '../traffic.ts';
+import type { HostState } from '../session.ts';
+import type { ResponseCounts, Side } from '../traffic.ts';
 import { detail, empty, stateOf } from './parts.ts';
 
 const COMPARED_SPAN = 60_000;
 
-export function candidates(snapshot: Snapshot): Child[] {
-  const cards = snapshot.status.candidates.map((candidate) => card(candidate, snapshot));
+export function candidates(hostState: HostState): Child[] {
+  const cards = hostState.status.candidates.map((candidate) => card(candidate, hostState));
   return cards.length > 0 ? cards : [empty('None. Start one with ', html('code', {}, 'deploy --canary 10'), '.')];
 }
 
-function card(candidate: CandidateStatus, { status, traffic }: Snapshot): Element {
+function card(candidate: CandidateStatus, { status, traffic }: HostState): Element {
   const { name, share, state, previewToken } = candidate;
   const stable = status.apps.find((app) => app.name === name);
   const group = status.candidates.filter((other) => other.previewToken === previewToken);
@@ -43,7 +43,7 @@ function card(candidate: CandidateStatus, { status, traffic }: Snapshot): Elemen
   );
 }
 
-function side(kind: Side, label: string, release: AppStatus | undefined, counts: Counts): Element {
+function side(kind: Side, label: string, release: AppStatus | undefined, counts: ResponseCounts): Element {
   return html(
     'div',
     { class: kind, role: 'group', 'aria-label': label },

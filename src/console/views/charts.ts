@@ -1,24 +1,24 @@
 import { type Child, html, svg } from '../dom.ts';
 import { duration, errorRate, number } from '../format.ts';
-import type { Snapshot } from '../session.ts';
-import { type Counts, type Interval, rateOf, sum } from '../traffic.ts';
+import type { HostState } from '../session.ts';
+import { type Interval, type ResponseCounts, rateOf, sum } from '../traffic.ts';
 import { detail } from './parts.ts';
 
 const MIN_SPAN = 30_000;
 /** A figure is the mean of this many polls, or it would flicker. */
 const SMOOTHING = 3;
 
-export function requestChart({ status, traffic }: Snapshot): Child[] {
+export function requestChart({ status, traffic }: HostState): Child[] {
   const inFlight = [...status.apps, ...status.candidates].reduce((total, app) => total + app.inFlight, 0);
   return chart(traffic.intervals(), 'requests', `${number(inFlight)} in flight`);
 }
 
-export function errorChart({ traffic }: Snapshot): Child[] {
+export function errorChart({ traffic }: HostState): Child[] {
   const total = sum(traffic.intervals());
   return chart(traffic.intervals(), 'errors', total.errors === 0 ? 'none seen' : `${errorRate(total)} of responses`);
 }
 
-export function currentRate(intervals: readonly Interval[], what: keyof Counts): string {
+export function currentRate(intervals: readonly Interval[], what: keyof ResponseCounts): string {
   return intervals.length === 0 ? '–' : number(rateOf(intervals.slice(-SMOOTHING), what));
 }
 
@@ -26,7 +26,7 @@ export function sparkline(intervals: readonly Interval[]): Element {
   return plot(intervals, 'requests', ceiling(peak(intervals, 'requests')), { class: 'spark', 'aria-hidden': 'true' });
 }
 
-function chart(intervals: readonly Interval[], what: keyof Counts, aside: string): Child[] {
+function chart(intervals: readonly Interval[], what: keyof ResponseCounts, aside: string): Child[] {
   const highest = peak(intervals, what);
   const top = ceiling(highest);
   const span = duration(spanOf(intervals));
@@ -48,7 +48,7 @@ function chart(intervals: readonly Interval[], what: keyof Counts, aside: string
 /** Drawn in a square of 100 that CSS stretches. The line breaks where the host was not reached. */
 function plot(
   intervals: readonly Interval[],
-  what: keyof Counts,
+  what: keyof ResponseCounts,
   top: number,
   attributes: Record<string, string>,
 ): Element {
@@ -79,7 +79,7 @@ function spanOf(intervals: readonly Interval[]): number {
   return Math.max(MIN_SPAN, (intervals.at(-1)?.to ?? 0) - (intervals[0]?.from ?? 0));
 }
 
-function peak(intervals: readonly Interval[], what: keyof Counts): number {
+function peak(intervals: readonly Interval[], what: keyof ResponseCounts): number {
   return Math.max(0, ...intervals.map((interval) => rateOf([interval], what)));
 }
 

@@ -1,10 +1,10 @@
 import type { DrainingStatus } from '../../host/api/index.ts';
 import { type Child, html } from '../dom.ts';
 import { duration, plural, title } from '../format.ts';
-import type { Snapshot } from '../session.ts';
+import type { HostState } from '../session.ts';
 import { detail, empty } from './parts.ts';
 
-export function draining({ status }: Snapshot): Child[] {
+export function draining({ status }: HostState): Child[] {
   if (status.draining.length === 0) return [empty('Nothing is draining.')];
   return [html('ul', { class: 'entries' }, ...status.draining.map(item))];
 }

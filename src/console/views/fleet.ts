@@ -1,6 +1,6 @@
 import type { FleetHost } from '../../host/api/index.ts';
 import { type Child, html } from '../dom.ts';
-import type { Snapshot } from '../session.ts';
+import type { HostState } from '../session.ts';
 import { detail } from './parts.ts';
 
 const TONES: Record<FleetHost['health'], string> = {
@@ -11,7 +11,7 @@ const TONES: Record<FleetHost['health'], string> = {
 };
 
 /** Left empty, its panel is hidden. */
-export function fleet({ status }: Snapshot): Child[] {
+export function fleet({ status }: HostState): Child[] {
   if (status.fleet === null) return [];
   const outage = 'NATS is unreachable. Changes are refused, and other hosts are shown as last heard.';
   return [

@@ -2,12 +2,12 @@ import type { HistoryEntry } from '../../host/api/index.ts';
 import { button, rollBackTo } from '../changes.ts';
 import { type Child, html } from '../dom.ts';
 import { since } from '../format.ts';
-import type { Snapshot } from '../session.ts';
+import type { HostState } from '../session.ts';
 import { detail, empty } from './parts.ts';
 
-export function history(snapshot: Snapshot): Child[] {
-  if (snapshot.history.length === 0) return [empty('Nothing has been deployed yet.')];
-  return [html('ol', { class: 'entries' }, ...snapshot.history.map(item))];
+export function history(hostState: HostState): Child[] {
+  if (hostState.history.length === 0) return [empty('Nothing has been deployed yet.')];
+  return [html('ol', { class: 'entries' }, ...hostState.history.map(item))];
 }
 
 function item(entry: HistoryEntry): Element {

@@ -1,5 +1,5 @@
 import type { Child } from '../dom.ts';
-import type { Snapshot } from '../session.ts';
+import type { HostState } from '../session.ts';
 import { apps } from './apps.ts';
 import { candidates } from './candidates.ts';
 import { errorChart, requestChart } from './charts.ts';
@@ -9,7 +9,7 @@ import { history } from './history.ts';
 import { host, warnings } from './host.ts';
 
 /** Each view fills the element of index.html that has its name as id, anew for every status. */
-export const VIEWS: Record<string, (snapshot: Snapshot) => Child[]> = {
+export const VIEWS: Record<string, (hostState: HostState) => Child[]> = {
   host,
   warnings,
   requests: requestChart,

@@ -1,7 +1,7 @@
 import type { Uri } from '../uri.ts';
 import { routingScheme, type UriPattern } from './uri-pattern.ts';
 
-/** Trying this many patterns is as quick as another branch. */
+/** A leaf may hold this many patterns, since testing them costs no more than one more branch. */
 const LEAF_SIZE = 2;
 
 /** What is read beyond the end of a text, and in place of a missing port. */
@@ -11,7 +11,7 @@ const END = -1;
 const FACETS = ['port', 'hostEnd', 'hostStart', 'pathStart', 'pathEnd', 'scheme'] as const;
 type Facet = (typeof FACETS)[number];
 
-interface Entry {
+interface RankedPattern {
   readonly pattern: UriPattern;
   readonly rank: number;
 }
@@ -25,7 +25,7 @@ interface Branch {
   readonly rest: Tree;
 }
 
-type Tree = Branch | Entry[];
+type Tree = Branch | RankedPattern[];
 
 /**
  * Finds the first of a list of patterns that matches a URI, without trying them all.
@@ -39,7 +39,7 @@ export class BindingIndex {
 
   constructor(patterns: readonly UriPattern[]) {
     const entries = patterns.map((pattern, rank) => ({ pattern, rank }));
-    this.#tree = grow(entries, 0, 0);
+    this.#tree = buildTree(entries, 0, 0);
     this.#none = patterns.length;
   }
 
@@ -49,8 +49,8 @@ export class BindingIndex {
   }
 }
 
-function search(root: Tree, uri: Uri, toBeat: number): number {
-  let best = toBeat;
+function search(root: Tree, uri: Uri, bestSoFar: number): number {
+  let best = bestSoFar;
   let tree = root;
   for (; !Array.isArray(tree); tree = tree.rest) {
     const child = tree.byValue.get(read(uri, tree.facet, tree.offset));
@@ -63,37 +63,40 @@ function search(root: Tree, uri: Uri, toBeat: number): number {
   return best;
 }
 
-function grow(entries: Entry[], facetIndex: number, from: number): Tree {
+function buildTree(entries: RankedPattern[], facetIndex: number, from: number): Tree {
   const facet = FACETS[facetIndex];
   if (facet === undefined || entries.length <= LEAF_SIZE) return entries;
   for (let offset = from; ; offset++) {
-    const groups = new Map<number, Entry[]>();
-    const rest: Entry[] = [];
+    const groups = new Map<number, RankedPattern[]>();
+    const rest: RankedPattern[] = [];
     for (const entry of entries) {
-      const value = demanded(entry.pattern, facet, offset);
+      const value = requiredValue(entry.pattern, facet, offset);
       if (value === null) rest.push(entry);
       else if (groups.has(value)) groups.get(value)?.push(entry);
       else groups.set(value, [entry]);
     }
-    if (groups.size === 0) return grow(entries, facetIndex + 1, 0);
-    // Reading what all of them demand would tell them nothing; the final test checks it.
+    if (groups.size === 0) return buildTree(entries, facetIndex + 1, 0);
+    // A value that every pattern requires cannot tell them apart. The final `test` checks it.
     if (groups.size === 1 && rest.length === 0) {
-      if (facet === 'port' || groups.has(END)) return grow(entries, facetIndex + 1, 0);
+      if (facet === 'port' || groups.has(END)) return buildTree(entries, facetIndex + 1, 0);
       continue;
     }
     const byValue = new Map<number, Tree>();
     for (const [value, group] of groups) {
-      const spent = facet === 'port' || value === END;
-      byValue.set(value, spent ? grow(group, facetIndex + 1, 0) : grow(group, facetIndex, offset + 1));
+      const isExhausted = facet === 'port' || value === END;
+      byValue.set(value, isExhausted ? buildTree(group, facetIndex + 1, 0) : buildTree(group, facetIndex, offset + 1));
     }
-    return { facet, offset, byValue, rest: grow(rest, facetIndex + 1, 0) };
+    return { facet, offset, byValue, rest: buildTree(rest, facetIndex + 1, 0) };
   }
 }
 
 const STAR = '*'.charCodeAt(0);
 
-/** Null where the pattern takes anything. The tree leaves a facet at its first star, so offsets never pass one. */
-function demanded(pattern: UriPattern, facet: Facet, offset: number): number | null {
+/**
+ * Null where the pattern accepts any value. The tree stops reading a facet at its first star, so no offset lies past
+ * one.
+ */
+function requiredValue(pattern: UriPattern, facet: Facet, offset: number): number | null {
   if (facet === 'port') return pattern.port;
   const value = read(pattern, facet, offset);
   return value === STAR ? null : value;

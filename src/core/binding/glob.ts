@@ -39,8 +39,8 @@ export class Glob {
 
   /** Negative if this one is the more specific, and so is tried first. */
   compareTo(other: Glob): number {
-    const byVagueness = this.#vagueness() - other.#vagueness();
-    if (byVagueness !== 0) return byVagueness;
+    const byRank = this.#wildcardRank() - other.#wildcardRank();
+    if (byRank !== 0) return byRank;
     for (const [i, mine] of this.#pieces.entries()) {
       const theirs = other.#pieces[i];
       if (theirs !== undefined && mine !== theirs) return mine > theirs ? -1 : 1;
@@ -48,7 +48,7 @@ export class Glob {
     return other.#pieces.length - this.#pieces.length;
   }
 
-  #vagueness(): number {
+  #wildcardRank(): number {
     if (this.#text === '*') return 2;
     return this.#suffix === '' ? 1 : 0;
   }

@@ -88,7 +88,7 @@ export class ActiveContainer extends AbstractResource implements DeactivatedCont
         `The selector chose "${name}", but it is not a binding set. Call both serverBindings() and clientBindings() with it.`,
       );
     }
-    return new Snapshot(this, name, server, client);
+    return new RequestContainer(this, name, server, client);
   }
 
   notifyTermination(task: () => void): void {
@@ -99,7 +99,7 @@ export class ActiveContainer extends AbstractResource implements DeactivatedCont
     if (this.isTerminated) task();
   }
 
-  /** Lets go of everything, whoever still holds this container. Only a watchdog calls it early. */
+  /** Releases every part. Only the watchdog calls it while requests still hold this container. */
   terminate(): void {
     if (!this.isHeld) return;
     this.#state = 'releasing';
@@ -137,7 +137,8 @@ export class ActiveContainer extends AbstractResource implements DeactivatedCont
   }
 }
 
-class Snapshot extends AbstractResource implements Container {
+/** The `Container` that one root request and its children see: an active container, fixed to one binding set. */
+class RequestContainer extends AbstractResource implements Container {
   readonly timer: Timer;
   readonly bindingSetName: string;
   readonly #provider: Provider;

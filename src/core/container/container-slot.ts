@@ -3,7 +3,7 @@ import type { Uri } from '../uri.ts';
 import type { ActiveContainer } from './active-container.ts';
 import type { Container, CurrentContainer, RequestOrigin } from './container.ts';
 
-/** The place of the active container. Changing it is one assignment, so no request sees half of a change. */
+/** Holds the active container. Replacing it is one assignment, so no request sees half of a change. */
 export class ContainerSlot implements CurrentContainer {
   #active: ActiveContainer | null = null;
 

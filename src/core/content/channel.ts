@@ -4,6 +4,9 @@ export interface CompletionHandler {
   failed(error: Error): void;
 }
 
+/** A writer need not pass a completion. */
+export type OptionalCompletion = CompletionHandler | null | undefined;
+
 /**
  * Carries the content of a request or a response to its recipient.
  *

@@ -2,7 +2,10 @@ import { HotberthError } from '../errors.ts';
 import { reportFault } from '../report.ts';
 import type { CompletionHandler } from './channel.ts';
 
-/** Settles a queued completion. Whoever happens to empty the queue is not to blame if the callback throws. */
+/**
+ * Settles a queued completion. A throw from its callback is reported, and not passed to the code that empties the
+ * queue.
+ */
 export function settle(completion: CompletionHandler | null | undefined, error: Error | null = null): void {
   try {
     if (error === null) completion?.completed();
@@ -12,13 +15,13 @@ export function settle(completion: CompletionHandler | null | undefined, error: 
   }
 }
 
-/** Turns a write down. A writer with no completion would never know, so it gets the error thrown instead. */
+/** Refuses a write through its completion. Without one, the error is thrown, or the writer would never know. */
 export function refuse(completion: CompletionHandler | null | undefined, error: Error): void {
   if (!completion) throw error;
   completion.failed(error);
 }
 
-/** For handing a completion to a channel that may throw before or after it has settled it. */
+/** Wraps a completion so that only its first outcome counts: a channel may throw before or after settling it. */
 export function once(completion: CompletionHandler): CompletionHandler {
   let pending: CompletionHandler | null = completion;
   const finish = (error: Error | null): void => {

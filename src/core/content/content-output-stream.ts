@@ -3,7 +3,7 @@ import { HotberthError, toError } from '../errors.ts';
 import { abortContent, type CompletionHandler, type ContentChannel } from './channel.ts';
 import { once } from './completion.ts';
 
-type Callback = (error?: Error | null) => void;
+type WriteCallback = (error?: Error | null) => void;
 
 /**
  * A Node stream into a channel, with backpressure. Ending it closes the channel; destroying it first cuts the content.
@@ -20,21 +20,21 @@ export class ContentOutputStream extends Writable {
     this.on('error', () => {});
   }
 
-  override _write(chunk: Buffer, _encoding: BufferEncoding, callback: Callback): void {
+  override _write(chunk: Buffer, _encoding: BufferEncoding, callback: WriteCallback): void {
     attempt(callback, (completion) => this.#channel.write(chunk, completion));
   }
 
-  override _writev(writes: { chunk: Buffer }[], callback: Callback): void {
+  override _writev(writes: { chunk: Buffer }[], callback: WriteCallback): void {
     const joined = Buffer.concat(writes.map((write) => write.chunk));
     attempt(callback, (completion) => this.#channel.write(joined, completion));
   }
 
-  override _final(callback: Callback): void {
+  override _final(callback: WriteCallback): void {
     this.#closed = true;
     attempt(callback, (completion) => this.#channel.close(completion));
   }
 
-  override _destroy(error: Error | null, callback: Callback): void {
+  override _destroy(error: Error | null, callback: WriteCallback): void {
     let outcome = error;
     if (!this.#closed) {
       const cause = error ?? new HotberthError('CONTENT_CUT', 'The stream was destroyed before its content ended.');
@@ -48,7 +48,7 @@ export class ContentOutputStream extends Writable {
   }
 }
 
-function attempt(callback: Callback, operation: (completion: CompletionHandler) => void): void {
+function attempt(callback: WriteCallback, operation: (completion: CompletionHandler) => void): void {
   const completion = once({ completed: callback, failed: callback });
   try {
     operation(completion);

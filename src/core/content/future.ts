@@ -1,7 +1,7 @@
 function ignore(): void {}
 
 /**
- * An outcome to await, decided from outside; the first decision stands. Nobody has to await it: a client that leaves
+ * A promise that a subclass settles; the first outcome counts. Nobody has to await it: a client that leaves
  * must not end the process with an unhandled rejection.
  */
 export class Future<T> implements PromiseLike<T> {

@@ -16,7 +16,7 @@ export class PendingContent extends ReadableContentChannel {
   #abandoned: Error | null = null;
   #bytes = 0;
   #chunks = 0;
-  #disarm: (() => void) | null = null;
+  #cancelTimeout: (() => void) | null = null;
 
   /** `onDone` is called once, when the writer no longer depends on the reader. */
   constructor(request: Request, onDone: () => void) {
@@ -25,10 +25,10 @@ export class PendingContent extends ReadableContentChannel {
     this.#onDone = onDone;
   }
 
-  /** Call it when the response arrives. */
+  /** Starts the time within which reading must begin. Call it when the response arrives. */
   expectReader(): void {
     if (this.#state === 'done') return;
-    this.#disarm = this.#request.container.timer.schedule(UNREAD_TIMEOUT, () =>
+    this.#cancelTimeout = this.#request.container.timer.schedule(UNREAD_TIMEOUT, () =>
       this.abandon(`nobody began to read it within ${UNREAD_TIMEOUT} ms`),
     );
   }
@@ -52,7 +52,7 @@ export class PendingContent extends ReadableContentChannel {
   }
 
   override async read(): Promise<Uint8Array | null> {
-    this.#disarm?.();
+    this.#cancelTimeout?.();
     const chunk = await super.read();
     if (this.#abandoned !== null) throw this.#abandoned;
     if (chunk === null) this.#finish();
@@ -79,14 +79,15 @@ export class PendingContent extends ReadableContentChannel {
     if (this.#state === 'done') return;
     this.#abandoned = new HotberthError('CANCELLED', `The response content was given up, because ${why}.`);
     this.discard();
-    // A silent writer would not notice. One that has yet to respond may be doing what it was asked to, and goes on.
-    if (this.#disarm !== null) this.#request.cancel(this.#abandoned);
+    // Cancel the request, since a writer that is not writing would not notice the discard. A handler that has not
+    // responded yet is left to finish its work.
+    if (this.#cancelTimeout !== null) this.#request.cancel(this.#abandoned);
   }
 
   #finish(): void {
     if (this.#state === 'done') return;
     this.#state = 'done';
-    this.#disarm?.();
+    this.#cancelTimeout?.();
     this.#onDone();
   }
 }

@@ -8,7 +8,7 @@ import { reportFault } from '../report.ts';
 /** A body: whole, in pieces, or produced over time, as by a Node or web stream. */
 export type Content = Chunk | Iterable<Chunk> | AsyncIterable<Chunk> | null;
 
-type Source = Iterator<Chunk> | AsyncIterator<Chunk>;
+type ChunkIterator = Iterator<Chunk> | AsyncIterator<Chunk>;
 
 /** How much of an iterable is written without waiting. The rest goes at the reader's pace, as it may be endless. */
 const BURST_BYTES = 64 * 1024;
@@ -53,7 +53,7 @@ function burst(writer: FastContentWriter, source: Iterator<Chunk>, sink?: Conten
 
 async function pump(
   writer: FastContentWriter,
-  source: Source,
+  source: ChunkIterator,
   first: Uint8Array | null,
   sink?: ContentChannel,
 ): Promise<true> {
@@ -81,7 +81,7 @@ async function pump(
   return writer.close();
 }
 
-async function stop(source: Source): Promise<void> {
+async function stop(source: ChunkIterator): Promise<void> {
   try {
     await source.return?.();
   } catch (thrown) {
@@ -89,7 +89,7 @@ async function stop(source: Source): Promise<void> {
   }
 }
 
-/** Whoever awaits the promise still sees a failure, but nobody has to. */
+/** Keeps a rejection from counting as unhandled. Whoever awaits the promise still sees it. */
 export function inBackground<T>(promise: Promise<T>): Promise<T> {
   promise.catch(() => {});
   return promise;

@@ -5,64 +5,68 @@ import { reportFault } from '../report.ts';
 import type { Request, TimeoutManager } from '../request.ts';
 import { Response } from '../response.ts';
 import { GuardedChannel } from './guarded-channel.ts';
-import { Holds } from './holds.ts';
+import { Obligations } from './obligations.ts';
 
 /** Stands between a caller and a handler, and sees to it that the request gets exactly one response. */
 export class Exchange implements ResponseHandler, TimeoutManager {
   readonly #request: Request;
   readonly #handler: RequestHandler;
   readonly #recipient: ResponseHandler;
-  readonly #holds: Holds;
+  readonly #obligations: Obligations;
   #responded = false;
-  #disarm: (() => void) | null = null;
+  #cancelTimeout: (() => void) | null = null;
 
   constructor(request: Request, handler: RequestHandler, recipient: ResponseHandler) {
     this.#request = request;
     this.#handler = handler;
     this.#recipient = recipient;
-    this.#holds = new Holds(request, handler);
+    this.#obligations = new Obligations(request, handler);
   }
 
   begin(): ContentChannel {
-    const holds = this.#holds;
+    const obligations = this.#obligations;
     try {
       if (this.#request.timeoutManager === null) this.#request.timeoutManager = this;
-      return new GuardedChannel(checked(this.#handler.handleRequest(this.#request, this)), holds, 'requestContent');
+      return new GuardedChannel(
+        checked(this.#handler.handleRequest(this.#request, this)),
+        obligations,
+        'requestContent',
+      );
     } catch (error) {
       this.#respondUnlessDone(new Response(500, { error: toError(error) }));
       throw error;
     } finally {
-      holds.drop('call');
+      obligations.fulfil('call');
     }
   }
 
   handleResponse(response: Response): ContentChannel {
     if (this.#responded) {
-      // Under the kernel's timeouts a handler cannot know that it lost the race, so losing is no fault.
+      // The kernel may have answered with a timeout. The handler cannot know that, so its late response is discarded.
       if (this.#request.timeoutManager === this) return NullContent;
       throw new HotberthError('ILLEGAL_STATE', `${this.#request} already has a response. Respond exactly once.`);
     }
     this.#responded = true;
-    this.#disarm?.();
+    this.#cancelTimeout?.();
     try {
       return new GuardedChannel(
         this.#recipient.handleResponse(response) ?? NullContent,
-        this.#holds,
+        this.#obligations,
         'responseContent',
       );
     } finally {
-      this.#holds.drop('response');
+      this.#obligations.fulfil('response');
     }
   }
 
   manageTimeout(request: Request): void {
-    this.#disarm?.();
+    this.#cancelTimeout?.();
     const remaining = request.timeRemaining;
     if (this.#responded || remaining === null) return;
     const unschedule = request.container.timer.schedule(remaining, () => this.#expire());
     const stopListening = request.onCancel(unschedule);
-    this.#disarm = (): void => {
-      this.#disarm = null;
+    this.#cancelTimeout = (): void => {
+      this.#cancelTimeout = null;
       unschedule();
       stopListening();
     };
@@ -71,7 +75,7 @@ export class Exchange implements ResponseHandler, TimeoutManager {
   #expire(): void {
     const request = this.#request;
     const error = new HotberthError('TIMEOUT', `${request} got no response within ${request.timeout} ms.`);
-    // The response may drop the last hold, and children still have to hear of the timeout after it.
+    // The response may drop the last reference, but the request must live until its children have been cancelled.
     const reference = request.refer('its timeout');
     try {
       this.#handler.handleTimeout(request, this);
@@ -93,7 +97,7 @@ export class Exchange implements ResponseHandler, TimeoutManager {
   }
 }
 
-/** Catches the commonest slip, an `async handleRequest`, where it happens and not at the first write. */
+/** Reports an `async handleRequest`, the commonest mistake, when it returns and not at the first write. */
 function checked(channel: ContentChannel | null): ContentChannel {
   if (channel === null || channel === undefined) return NullContent;
   if (typeof channel.write === 'function') return channel;

@@ -1,20 +1,20 @@
 import type { CompletionHandler, ContentChannel } from '../content/channel.ts';
 import { HotberthError, toError } from '../errors.ts';
 import { reportFault } from '../report.ts';
-import type { Holds, Obligation } from './holds.ts';
+import type { Obligation, Obligations } from './obligations.ts';
 
 /** Holds the request until the channel is closed and each of its writes has been settled. */
 export class GuardedChannel implements ContentChannel {
   readonly #target: ContentChannel;
-  readonly #holds: Holds;
+  readonly #obligations: Obligations;
   readonly #obligation: Obligation;
   #state: 'open' | 'cut' | 'closed' = 'open';
 
-  constructor(target: ContentChannel, holds: Holds, obligation: Obligation) {
+  constructor(target: ContentChannel, obligations: Obligations, obligation: Obligation) {
     this.#target = target;
-    this.#holds = holds;
+    this.#obligations = obligations;
     this.#obligation = obligation;
-    holds.take(obligation);
+    obligations.add(obligation);
   }
 
   get isDiscarding(): boolean {
@@ -34,7 +34,7 @@ export class GuardedChannel implements ContentChannel {
       completion?.failed(error);
       throw error;
     }
-    const guarded = new GuardedCompletion(completion, this.#holds);
+    const guarded = new GuardedCompletion(completion, this.#obligations);
     try {
       if (!ArrayBuffer.isView(chunk)) {
         throw new HotberthError(
@@ -55,14 +55,14 @@ export class GuardedChannel implements ContentChannel {
       return;
     }
     this.#state = 'closed';
-    const guarded = new GuardedCompletion(completion, this.#holds);
+    const guarded = new GuardedCompletion(completion, this.#obligations);
     try {
       this.#target.close(guarded);
     } catch (error) {
       guarded.failUnlessSettled(toError(error));
       throw error;
     } finally {
-      this.#holds.drop(this.#obligation);
+      this.#obligations.fulfil(this.#obligation);
     }
   }
 
@@ -76,12 +76,12 @@ export class GuardedChannel implements ContentChannel {
 /** Holds the request until it is settled, and lets that happen once. */
 class GuardedCompletion implements CompletionHandler {
   readonly #target: CompletionHandler | null | undefined;
-  #holds: Holds | null;
+  #obligations: Obligations | null;
 
-  constructor(target: CompletionHandler | null | undefined, holds: Holds) {
+  constructor(target: CompletionHandler | null | undefined, obligations: Obligations) {
     this.#target = target;
-    this.#holds = holds;
-    holds.takeCompletion();
+    this.#obligations = obligations;
+    obligations.addCompletion();
   }
 
   completed(): void {
@@ -93,27 +93,28 @@ class GuardedCompletion implements CompletionHandler {
   }
 
   failUnlessSettled(error: Error): void {
-    if (this.#holds !== null) this.#settle(error);
+    if (this.#obligations !== null) this.#settle(error);
   }
 
   #settle(error: Error | null): void {
-    const holds = this.#holds;
-    if (holds === null) throw new HotberthError('ILLEGAL_STATE', 'This completion is already settled. Settle it once.');
-    this.#holds = null;
+    const obligations = this.#obligations;
+    if (obligations === null)
+      throw new HotberthError('ILLEGAL_STATE', 'This completion is already settled. Settle it once.');
+    this.#obligations = null;
     try {
       if (error === null) this.#target?.completed();
       else if (this.#target) this.#target.failed(error);
       else if (!isRoutine(error)) reportFault('A write or close failed, and its writer passed no completion.', error);
     } catch (thrown) {
-      // The recipient that settles is not to blame for the writer's callback, and must not be broken by it.
+      // A throw from the writer's callback must not reach the recipient that settled the completion.
       reportFault('A completion callback threw.', thrown);
     } finally {
-      holds.dropCompletion();
+      obligations.settleCompletion();
     }
   }
 }
 
-/** Clients leave all the time; that is nobody's fault. */
+/** A client that leaves or sends bad HTTP is routine, and is not reported as a fault. */
 function isRoutine(error: Error): boolean {
   return error instanceof HotberthError && (error.code === 'CANCELLED' || error.code === 'BAD_HTTP');
 }

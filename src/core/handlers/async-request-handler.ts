@@ -8,9 +8,9 @@ import { AbstractRequestHandler, type ResponseHandler } from '../handler.ts';
 import { reportFault } from '../report.ts';
 import type { Request } from '../request.ts';
 import { Response } from '../response.ts';
+import { ConcurrencyLimiter } from './concurrency-limiter.ts';
 import { checkWhole } from './limits.ts';
 import { RequestContent } from './request-content.ts';
-import { Slots } from './slots.ts';
 
 export type HandlerFunction = (request: Request, content: ReadableContentChannel) => Reply | Promise<Reply>;
 
@@ -32,7 +32,7 @@ const DEFAULT_QUEUE = 1024;
  */
 export class AsyncRequestHandler extends AbstractRequestHandler {
   readonly #function: HandlerFunction | null;
-  readonly #slots: Slots;
+  readonly #limiter: ConcurrencyLimiter;
   readonly #timeout: number | null;
 
   constructor(options?: AsyncHandlerOptions);
@@ -42,7 +42,7 @@ export class AsyncRequestHandler extends AbstractRequestHandler {
     const options = (typeof first === 'function' ? second : first) ?? {};
     const { concurrency = DEFAULT_CONCURRENCY, queue = DEFAULT_QUEUE, timeout } = options;
     this.#function = typeof first === 'function' ? first : null;
-    this.#slots = new Slots(checkWhole('concurrency', concurrency, 1), checkWhole('queue', queue, 0));
+    this.#limiter = new ConcurrencyLimiter(checkWhole('concurrency', concurrency, 1), checkWhole('queue', queue, 0));
     this.#timeout = timeout === undefined ? null : checkWhole('timeout', timeout, 1);
   }
 
@@ -84,8 +84,8 @@ export class AsyncRequestHandler extends AbstractRequestHandler {
 
   async #reply(request: Request, content: RequestContent): Promise<ResponseWithContent> {
     try {
-      if (this.#slots.isFull) return readReply(this.handleOverload(request));
-      return readReply(await this.#slots.run(request, () => this.handle(request, content)));
+      if (this.#limiter.isFull) return readReply(this.handleOverload(request));
+      return readReply(await this.#limiter.run(request, () => this.handle(request, content)));
     } catch (thrown) {
       const status = content.tooLarge !== null && thrown === content.tooLarge ? 413 : 500;
       if (status === 500 && !request.isCancelled) reportFault(`${request} failed.`, thrown);

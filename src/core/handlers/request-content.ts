@@ -3,7 +3,10 @@ import { codeOf, HotberthError } from '../errors.ts';
 
 /** The content of a request, as one call of a handler reads it. */
 export class RequestContent extends ReadableContentChannel {
-  /** A refusal for size. It is the client's fault, unlike the same error from a child's response. */
+  /**
+   * The error thrown because this content was too large. It gives 413, while the same error from a child's response
+   * gives 500.
+   */
   tooLarge: unknown = null;
   #isOver = false;
 

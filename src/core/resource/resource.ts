@@ -71,7 +71,7 @@ export abstract class AbstractResource implements SharedResource, Disposable {
       if (previous !== null) previous.next = next;
       if (next !== null) next.previous = previous;
       else resource.#newest = previous;
-      // A closed reference that someone keeps must not keep its neighbours' contexts.
+      // Unlink it fully, or a closed reference that is still stored somewhere would keep other holders in memory.
       reference.previous = reference.next = null;
       resource.#drop();
     };

@@ -18,7 +18,7 @@ import { endToEnd } from './end-to-end.ts';
 
 /** Nothing was sent, so another origin can be tried whatever the method. */
 const NOT_CONNECTED = /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$/;
-const NOTHING = new Uint8Array(0);
+const NO_BYTES = new Uint8Array(0);
 
 /** One request on its way to an upstream, and the response on its way back. */
 export class UpstreamCall {
@@ -100,7 +100,7 @@ export class UpstreamCall {
 
 async function* download(upstream: Dispatcher.ResponseData, response: HttpResponse): AsyncGenerator<Uint8Array> {
   // An event stream may be silent for a long time, and its client waits for the headers.
-  if (!response.headers.has('content-length')) yield NOTHING;
+  if (!response.headers.has('content-length')) yield NO_BYTES;
   try {
     yield* upstream.body;
   } catch (cause) {

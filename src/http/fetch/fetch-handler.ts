@@ -56,16 +56,16 @@ export class FetchHandler extends AbstractRequestHandler {
     const { method, connection } = view;
     const body = method === 'GET' || method === 'HEAD' ? null : new RequestBody();
     const lazy = new LazyRequest(request, view, body);
-    let worksOn = false;
+    let hasBackgroundWork = false;
     const context: FetchContext = {
       remoteAddress: connection?.remoteAddress ?? null,
       remotePort: connection?.remotePort ?? null,
       waitUntil: (work) => {
-        worksOn = true;
+        hasBackgroundWork = true;
         this.#track(work);
       },
     };
-    const finish = (): void => body?.responded(request.container.timer, worksOn);
+    const finish = (): void => body?.responded(request.container.timer, hasBackgroundWork);
     const fail = (thrown: unknown): void => {
       if (!request.isCancelled) reportFault(`${request} failed.`, thrown);
       respondEmpty(handler, new KernelResponse(500, { error: toError(thrown) }));

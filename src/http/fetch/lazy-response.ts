@@ -33,7 +33,7 @@ export class LazyResponse {
     const type = kind === JSON_BODY ? 'application/json' : 'text/plain;charset=UTF-8';
     const lines = isPlain ? plainLines(init?.headers, body === null ? null : type) : null;
     if (lines === null) {
-      // Whatever is unusual is the native constructor's to convert or refuse.
+      // The native constructor converts or refuses any unusual argument.
       this.#real = new NativeResponse(body, init);
       this.#status = this.#real.status;
       this.#headers = this.#real.headers;

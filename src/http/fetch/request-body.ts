@@ -1,7 +1,7 @@
 import { HotberthError, ReadableContentChannel, type Timer } from '../../core/index.ts';
 
-/** After its response, an app that takes nothing of the body for this long has given up on it. */
-const PATIENCE = 5000;
+/** Once an app has responded, the request body is discarded if the app reads none of it for this long. */
+const UNREAD_BODY_TIMEOUT = 5000;
 
 /** A request's content on its way to a `fetch` app, which may read all of it, some or none. */
 export class RequestBody {
@@ -19,12 +19,14 @@ export class RequestBody {
     return new ReadableStream({ pull, cancel: () => this.#end('abandoned') }, { highWaterMark: 0 });
   }
 
-  /** Content that nobody reads would hold the request, and the client's upload, for good. */
+  /**
+   * Starts the timeout for an unread body, which would otherwise hold the request, and the client's upload, for good.
+   */
   responded(timer: Timer, mayReadLater: boolean): void {
     if (this.#state === 'untouched' && !mayReadLater) this.#end('abandoned');
     if (this.#state === 'ended' || this.#state === 'abandoned') return;
     const reads = this.#reads;
-    this.#unschedule = timer.schedule(PATIENCE, () => {
+    this.#unschedule = timer.schedule(UNREAD_BODY_TIMEOUT, () => {
       if (this.#state === 'reading' || this.#reads > reads) this.responded(timer, true);
       else this.#end('abandoned');
     });

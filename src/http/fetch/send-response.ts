@@ -14,7 +14,7 @@ import {
 import { HttpResponse, mayHaveContent } from '../http-response.ts';
 import { LazyResponse } from './lazy-response.ts';
 
-const NOTHING = new Uint8Array(0);
+const NO_BYTES = new Uint8Array(0);
 
 /** Sends a standard `Response` as the kernel's. Returns a promise, which never rejects, only if the body streams. */
 export function sendResponse(
@@ -59,7 +59,7 @@ async function pump(
   };
   const stopListening = request.onCancel(stop);
   // An event stream may be silent for a long time, and its client waits for the headers.
-  const flush = setImmediate(() => channel.write(NOTHING, { completed(): void {}, failed: stop }));
+  const flush = setImmediate(() => channel.write(NO_BYTES, { completed(): void {}, failed: stop }));
   try {
     for (let next = await reader.read(); !next.done; next = await reader.read()) {
       clearImmediate(flush);

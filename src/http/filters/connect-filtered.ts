@@ -67,7 +67,7 @@ function filterResponses(
   };
 }
 
-/** An async filter would decide after the request had gone through. */
+/** Refuses an async filter, whose decision would come after the request had reached the handler. */
 function synchronous<T>(result: T): T {
   if (!(result instanceof Promise)) return result;
   result.catch((error: unknown) => reportFault('An async filter rejected.', error));

@@ -25,19 +25,19 @@ export interface ParsedHead {
 }
 
 export interface HeadListener {
-  /** Called from native code, so it must only take notes. Returns whether llhttp is to read the content too. */
+  /** Called from native code, so it must only record the head. Returns whether llhttp is to read the content too. */
   parsedHead(head: ParsedHead): boolean;
 }
 
-interface Binding {
+interface NativeParser {
   [callback: number]: unknown;
   initialize(type: number, resource: object, maxHeaderSize: number): void;
   execute(bytes: Buffer): number | Error;
   close(): void;
 }
 
-interface BindingClass {
-  new (): Binding;
+interface NativeParserClass {
+  new (): NativeParser;
   readonly REQUEST: number;
   readonly RESPONSE: number;
   readonly kOnHeaders: number;
@@ -46,14 +46,14 @@ interface BindingClass {
   readonly kOnMessageComplete: number;
 }
 
-let found: BindingClass | undefined;
+let found: NativeParserClass | undefined;
 
 /** The modules that export the binding are deprecated, but every served socket has an instance. */
-function bindingClass(): BindingClass {
+function bindingClass(): NativeParserClass {
   if (found === undefined) {
     const socket: Duplex & { parser?: object } = new Duplex({ read(): void {} });
     http.createServer().emit('connection', socket);
-    found = socket.parser?.constructor as BindingClass;
+    found = socket.parser?.constructor as NativeParserClass;
     socket.destroy();
   }
   return found;
@@ -64,7 +64,7 @@ export class Parser {
   listener: HeadListener | null = null;
   /** Set at the end of content that llhttp has read. */
   trailers: string[] | null = null;
-  readonly #binding: Binding = new (bindingClass())();
+  readonly #binding: NativeParser = new (bindingClass())();
   readonly #pieces: Buffer[] = [];
   /** Trailers, and the parts of a head that has many headers, arrive apart. */
   #lines: string[] = [];
@@ -80,9 +80,9 @@ export class Parser {
   }
 
   reset(kind: 'REQUEST' | 'RESPONSE', maxHeaderSize: number): void {
-    const Binding = bindingClass();
-    withoutContext(() => this.#binding.initialize(Binding[kind], {}, maxHeaderSize));
-    this.#binding[Binding.kOnBody] = this.#binding[Binding.kOnMessageComplete] = null;
+    const NativeParser = bindingClass();
+    withoutContext(() => this.#binding.initialize(NativeParser[kind], {}, maxHeaderSize));
+    this.#binding[NativeParser.kOnBody] = this.#binding[NativeParser.kOnMessageComplete] = null;
     this.#lines = [];
     this.#target = '';
     this.#pieces.length = 0;
@@ -93,7 +93,7 @@ export class Parser {
   execute(bytes: Buffer): Error | null {
     const result = this.#binding.execute(bytes);
     if (typeof result !== 'number') return result;
-    // The binding reports no error in a message that offers an upgrade. It only stops short.
+    // The binding reports no error in a message that offers an upgrade. It only consumes fewer bytes than it was given.
     return result < bytes.length ? new Error('Invalid framing') : null;
   }
 
@@ -139,7 +139,7 @@ export class Parser {
   }
 }
 
-/** Lends a parser for one message, so that an idle connection has none. */
+/** Hands out a parser for one message at a time, so that an idle connection has none. */
 export class ParserPool {
   readonly kind: 'REQUEST' | 'RESPONSE';
   readonly maxHeaderSize: number;
@@ -168,7 +168,7 @@ export class ParserPool {
     this.#idle.push(parser);
   }
 
-  /** The binding's memory is not the garbage collector's to free. */
+  /** Closes the idle parsers, since the garbage collector does not free their native memory. */
   clear(): void {
     for (const parser of this.#idle.splice(0)) parser.close();
   }

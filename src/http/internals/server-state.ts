@@ -3,9 +3,9 @@
 import type { Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 
-type Counting = Server & { _connections: number; _emitCloseIfDrained(): void };
+type ServerInternals = Server & { _connections: number; _emitCloseIfDrained(): void };
 
-interface Served {
+interface SocketInternals {
   server?: Server;
   _server?: Server;
   parser?: { incoming?: { upgrade?: boolean } | null } | null;
@@ -13,17 +13,17 @@ interface Served {
 }
 
 export function connectionCount(server: Server): number {
-  return (server as Counting)._connections;
+  return (server as ServerInternals)._connections;
 }
 
-/** Makes `getConnections()` and `close()` reckon with `socket`. */
+/** Makes `getConnections()` count `socket`, and `close()` wait for it. */
 export function countConnection(server: Server, socket: Socket): void {
-  (server as Counting)._connections++;
-  (socket as Served).server = (socket as Served)._server = server;
+  (server as ServerInternals)._connections++;
+  (socket as SocketInternals).server = (socket as SocketInternals)._server = server;
 }
 
 export function uncountConnection(socket: Socket): void {
-  const server = (socket as Served)._server as Counting | null;
+  const server = (socket as SocketInternals)._server as ServerInternals | null;
   if (!server) return;
   server._connections--;
   server._emitCloseIfDrained();
@@ -31,18 +31,18 @@ export function uncountConnection(socket: Socket): void {
 
 /** Whether the server has handed `socket` to an "upgrade" listener. Node 26 keeps the parser while a body is due. */
 export function hasLeftHttp(socket: Socket): boolean {
-  const { parser } = socket as Served;
+  const { parser } = socket as SocketInternals;
   return !socket.destroyed && (!parser || parser.incoming?.upgrade === true);
 }
 
 /** The response that may write to `socket` now. Later ones wait until it has finished. */
 export function responseOn(socket: Socket): ServerResponse | null {
-  return (socket as Served)._httpMessage ?? null;
+  return (socket as SocketInternals)._httpMessage ?? null;
 }
 
 /** Has the server end `socket` after the response that it is writing, as `Connection: close` would have. */
 export function endAfterResponse(socket: Socket): void {
-  const response = (socket as Served)._httpMessage;
+  const response = (socket as SocketInternals)._httpMessage;
   if (response) response._last = true;
 }
 

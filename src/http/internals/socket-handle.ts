@@ -13,7 +13,7 @@ interface Handle {
   setBlocking?(isBlocking: boolean): void;
 }
 
-type Handled = { _handle?: Handle | null };
+type WithHandle = { _handle?: Handle | null };
 
 let readBuffer: Buffer | undefined;
 let onread: { buffer: symbol; callback: symbol } | null | undefined;
@@ -31,7 +31,7 @@ export function onreadKeys(socket: Duplex): { buffer: symbol; callback: symbol }
 /** Gives `listener` all that `socket` reads, in a buffer that is used again as soon as the listener returns. */
 export function readTransient(socket: Duplex, listener: (bytes: Buffer) => void): void {
   // TLS may decrypt more in the middle of a write, and so overwrite bytes that a listener is still reading.
-  const handle = 'encrypted' in socket ? null : (socket as Handled)._handle;
+  const handle = 'encrypted' in socket ? null : (socket as WithHandle)._handle;
   const keys = handle?.useUserBuffer && onreadKeys(socket);
   if (!keys) return void socket.on('data', listener);
   readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_BYTES);
@@ -46,7 +46,7 @@ export function readTransient(socket: Duplex, listener: (bytes: Buffer) => void)
  * must be plain and have nothing queued. An error counts as 0: writing the rest in the usual way will report it.
  */
 export function writeAtOnce(socket: Writable, data: string | Uint8Array[]): number {
-  const fd = (socket as Handled)._handle?.fd ?? -1;
+  const fd = (socket as WithHandle)._handle?.fd ?? -1;
   if (fd < 0) return 0;
   try {
     return typeof data === 'string' ? writeSync(fd, data, null, 'latin1') : writevSync(fd, data);
@@ -55,14 +55,14 @@ export function writeAtOnce(socket: Writable, data: string | Uint8Array[]): numb
   }
 }
 
-/** What is left of the write under way. Nothing in public shows that one large write is making progress. */
+/** What is left of the write under way. No public API shows that one large write is making progress. */
 export function bytesInWrite(socket: Socket): number {
-  return (socket as Handled)._handle?.writeQueueSize ?? 0;
+  return (socket as WithHandle)._handle?.writeQueueSize ?? 0;
 }
 
 /** Writes to a full pipe are otherwise queued in memory, and lost if the process then exits. */
 export function makeBlocking(stream: NodeJS.WriteStream): void {
-  (stream as Handled)._handle?.setBlocking?.(true);
+  (stream as WithHandle)._handle?.setBlocking?.(true);
 }
 
 /** Has `bytesWritten` begin from `count`, in the place of a handle's figure. Node adds what is still buffered. */

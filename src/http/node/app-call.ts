@@ -15,9 +15,11 @@ import { deliver } from '../relay/deliver.ts';
 import type { RelayedResponse } from '../relay/relayed-response.ts';
 import { RequestSerializer, type RequestSink } from './request-serializer.ts';
 
-const NOTHING = new Uint8Array(0);
+const NO_BYTES = new Uint8Array(0);
 
-/** With this much unsettled the app has to wait. Each write counts for more than its bytes, since tiny ones cost too. */
+/**
+ * With this much unsettled the app has to wait. Each write counts for more than its bytes, since tiny ones cost too.
+ */
 const MAX_UNSETTLED_BYTES = 64 * 1024;
 const WRITE_OVERHEAD = 512;
 
@@ -35,7 +37,7 @@ export class AppCall implements CompletionHandler {
   response: RelayedResponse | null = null;
   isSent = false;
   isAnswered = false;
-  /** The server has emitted it. */
+  /** Whether the app's server has emitted this request. */
   isAnnounced = false;
   readonly #recipient: ResponseHandler;
   readonly #owner: CallOwner;
@@ -78,7 +80,7 @@ export class AppCall implements CompletionHandler {
 
   /** The app has flushed its head early, so the client must get it early. */
   flushHead(): void {
-    if (this.response !== null && !this.#hasWritten) this.write(NOTHING);
+    if (this.response !== null && !this.#hasWritten) this.write(NO_BYTES);
   }
 
   endResponse(): void {
@@ -86,14 +88,14 @@ export class AppCall implements CompletionHandler {
     this.#content.close(this);
   }
 
-  /** Ends whatever is still open of it. */
+  /** Ends the call: with an error response if none has begun, and otherwise by cutting the response. */
   fail(reason: Error): void {
     this.release();
     if (this.isAnswered) return;
     this.isAnswered = true;
     if (this.response === null) respondEmpty(this.#recipient, errorResponse(reason));
     else abortContent(this.#content, reason);
-    // A client that only ended its side is known to have left now that the app has given up on it.
+    // After a half-close, the client counts as gone once the app has closed its socket too.
     if (codeOf(reason) === 'CANCELLED') this.request.cancel(reason);
   }
 
@@ -108,7 +110,7 @@ export class AppCall implements CompletionHandler {
     this.#owner.passOutput();
   }
 
-  /** Once it is answered, the socket may be serving another request. */
+  /** A failure after the response has ended is ignored, since the socket may be serving another request. */
   failed(error: Error): void {
     if (!this.isAnswered) this.#owner.abort(error);
   }

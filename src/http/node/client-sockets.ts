@@ -48,7 +48,7 @@ export class ClientSockets implements ConnectionOwner, ClientWatcher {
     if (this.#idle.push(connection) > MAX_IDLE) this.#idle[0]?.abort(CLIENT_LEFT);
   }
 
-  spent(connection: VirtualConnection): void {
+  retired(connection: VirtualConnection): void {
     if (this.#idle.includes(connection)) this.#idle.splice(this.#idle.indexOf(connection), 1);
   }
 
@@ -72,7 +72,9 @@ export class ClientSockets implements ConnectionOwner, ClientWatcher {
   }
 }
 
-/** An HTTP/1 client waits behind its own unfinished response, as it would alone. Nobody else has to. */
+/**
+ * Only an HTTP/1 client may get a socket whose last response the app has not finished, as it would without the host.
+ */
 function mayReuse(connection: VirtualConnection, server: Server, info: ConnectionInfo, ordinal: number): boolean {
   return fits(connection, server, info) && (ordinal > 0 || !connection.isHeld);
 }

@@ -29,7 +29,7 @@ const LOCAL: ConnectionInfo = {
 export interface NodeServerHandlerOptions {
   /** @deprecated Bytes are relayed with or without it. It only makes a throw from a request listener a 500. */
   borrow?: boolean;
-  /** Made to hold the kernel's request in all that the server does for it. */
+  /** Holds the kernel's request during all the work that the server does for that request. */
   scope?: AsyncLocalStorage<Request> | null;
 }
 
@@ -42,7 +42,7 @@ export class NodeServerHandler extends AbstractRequestHandler {
   readonly #clients = new Map<ClientConnection | null, ClientSockets>();
   #known: Server | null = null;
 
-  /** A function is asked anew for each request. */
+  /** If `server` is a function, it is called for each request. */
   constructor(server: Server | (() => Server), { borrow = false, scope = null }: NodeServerHandlerOptions = {}) {
     super();
     checkInternals();
@@ -64,7 +64,7 @@ export class NodeServerHandler extends AbstractRequestHandler {
     if (inbound !== null) inbound.isRelayed = inbound.outlivesHalfClose = true;
     return this.#socketsOf(inbound === null || inbound.client.isClosed ? null : inbound.client)
       .take(this.#server(), view.connection ?? LOCAL, inbound?.ordinal ?? 0, offersUpgrade)
-      .carry(request, view, responseHandler, offersUpgrade);
+      .sendRequest(request, view, responseHandler, offersUpgrade);
   }
 
   protected override destroy(): void {

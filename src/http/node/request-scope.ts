@@ -4,7 +4,7 @@ import type { IncomingMessage, Server } from 'node:http';
 import type { Request } from '../../core/index.ts';
 import { VirtualSocket } from './virtual-socket.ts';
 
-const BRINGS_REQUEST = new Set<unknown>(['request', 'checkContinue', 'checkExpectation', 'upgrade']);
+const REQUEST_EVENTS = new Set<unknown>(['request', 'checkContinue', 'checkExpectation', 'upgrade']);
 
 /**
  * `node:http` emits a request and the events of its body in the context of the connection. This runs them all with the
@@ -15,7 +15,7 @@ export function scopeRequests(server: Server, scope: AsyncLocalStorage<Request>)
   server.emit = function (this: Server, event: string, ...args: unknown[]): boolean {
     const [incoming, outgoing] = args as [IncomingMessage, EventEmitter];
     const call = (): boolean => Reflect.apply(emit, this, [event, ...args]);
-    if (!BRINGS_REQUEST.has(event)) return call();
+    if (!REQUEST_EVENTS.has(event)) return call();
     const request = VirtualSocket.takeRequest(incoming.socket) ?? scope.getStore();
     if (!request) return call();
     for (const emitter of [incoming, outgoing]) emitWithin(emitter, scope, request);

@@ -3,7 +3,7 @@ import type { CipherNameAndProtocol } from 'node:tls';
 import { HotberthError } from '../../core/index.ts';
 import type { ConnectionInfo } from '../http-request.ts';
 import type { TlsFacts } from '../relay/tls-facts.ts';
-import { VirtualSocket, type Wire } from './virtual-socket.ts';
+import { type SocketPeer, VirtualSocket } from './virtual-socket.ts';
 
 /** A virtual socket whose client speaks TLS. It answers as the host's `TLSSocket` would, which asks for no certificate. */
 export class SecureSocket extends VirtualSocket {
@@ -14,8 +14,8 @@ export class SecureSocket extends VirtualSocket {
   readonly servername: string | false;
   readonly #facts: TlsFacts;
 
-  constructor(info: ConnectionInfo, wire: Wire, highWaterMark: number | undefined, facts: TlsFacts) {
-    super(info, wire, highWaterMark);
+  constructor(info: ConnectionInfo, peer: SocketPeer, highWaterMark: number | undefined, facts: TlsFacts) {
+    super(info, peer, highWaterMark);
     this.alpnProtocol = facts.alpnProtocol;
     this.servername = facts.servername;
     this.#facts = facts;
@@ -90,6 +90,6 @@ function bytesOf(base64: string | null): Buffer | undefined {
   return base64 === null ? undefined : Buffer.from(base64, 'base64');
 }
 
-function endsAtHost(wish: string): HotberthError {
-  return new HotberthError('UNSUPPORTED_OPERATION', `TLS ends at the host, so an app cannot ${wish}.`);
+function endsAtHost(action: string): HotberthError {
+  return new HotberthError('UNSUPPORTED_OPERATION', `TLS ends at the host, so an app cannot ${action}.`);
 }

@@ -9,7 +9,7 @@ import type { RelayedResponse } from '../relay/relayed-response.ts';
 import { AppCall, type CallOwner } from './app-call.ts';
 import { acceptSocket, createSocket } from './open-socket.ts';
 import { type OutputListener, OutputReader } from './output-reader.ts';
-import { VirtualSocket, type Wire } from './virtual-socket.ts';
+import { type SocketPeer, VirtualSocket } from './virtual-socket.ts';
 
 /** What the app wrote is passed on in pieces no larger than this. The rest waits in its socket, as it would alone. */
 const MAX_PIECE_BYTES = 256 * 1024;
@@ -19,13 +19,13 @@ export interface ConnectionOwner {
   readonly client: ClientConnection | null;
   /** The connection has no request in flight, and can carry another. */
   idle(connection: VirtualConnection): void;
-  /** It can carry no more. */
-  spent(connection: VirtualConnection): void;
+  /** The connection can carry no more requests. */
+  retired(connection: VirtualConnection): void;
   closed(connection: VirtualConnection): void;
 }
 
-/** Plays the client to a `node:http` server, over a virtual socket. */
-export class VirtualConnection implements Wire, CallOwner, OutputListener {
+/** Acts as the client of a `node:http` server, over a virtual socket. */
+export class VirtualConnection implements SocketPeer, CallOwner, OutputListener {
   readonly server: Server;
   readonly info: ConnectionInfo;
   readonly #socket: VirtualSocket;
@@ -36,15 +36,18 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
   readonly #calls: AppCall[] = [];
   #ordinal = 0;
   #mode: 'http' | 'offered' | 'tunnel' = 'http';
-  #isSpent = false;
-  /** The client has been told all that it needs to know, so nothing more that the app does reaches it. */
+  #isRetired = false;
+  /** Once set, nothing that the app writes or closes reaches the client. */
   #isDetached = false;
   /** The write under way: its chunks, last first, and how much of the first has been passed on. */
   #unsent: Buffer[] = [];
   #offset = 0;
   #writeDone: (() => void) | null = null;
   #isPassing = false;
-  /** Its message has ended. The app may not know that yet, and whatever it still writes is too much. */
+  /**
+   * The last response whose bytes are complete. The app may not have ended it yet, and anything more that it writes is
+   * excess.
+   */
   #ended: ServerResponse | null = null;
 
   constructor(server: Server, info: ConnectionInfo, owner: ConnectionOwner) {
@@ -75,18 +78,25 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     acceptSocket(this.server, this.#socket);
   }
 
-  /** Whether the request with this `ordinal` may follow those in flight, since its response must follow theirs anyway. */
+  /**
+   * Whether the request with this `ordinal` may follow those in flight, since its response must follow theirs anyway.
+   */
   canPipeline(ordinal: number): boolean {
-    return !this.#isSpent && this.#mode === 'http' && ordinal > this.#ordinal && this.#calls.at(-1)?.isSent === true;
+    return !this.#isRetired && this.#mode === 'http' && ordinal > this.#ordinal && this.#calls.at(-1)?.isSent === true;
   }
 
-  carry(request: Request, view: HttpView, responseHandler: ResponseHandler, offersUpgrade: boolean): ContentChannel {
+  sendRequest(
+    request: Request,
+    view: HttpView,
+    responseHandler: ResponseHandler,
+    offersUpgrade: boolean,
+  ): ContentChannel {
     const socket = this.#socket;
     const call = new AppCall(request, view, responseHandler, this);
     this.#calls.push(call);
     this.#ordinal = view.inbound?.ordinal ?? 0;
-    if (view.connection !== null) VirtualSocket.standFor(socket, view.connection);
-    if (this.#isSpent) this.#failCalls(this.#hangUpReason());
+    if (view.connection !== null) VirtualSocket.setClientAddress(socket, view.connection);
+    if (this.#isRetired) this.#failCalls(this.#hangUpReason());
     else call.listenForCancel();
     if (call.isAnswered) return call.serializer;
     if (offersUpgrade) this.#awaitUpgrade();
@@ -104,7 +114,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     withoutContext(() => setImmediate(() => this.#socket.destroy()));
   }
 
-  /** The same, at once. */
+  /** Like `abort`, but destroys the socket synchronously. */
   destroy(reason: Error): void {
     this.#detach();
     this.#failCalls(reason);
@@ -131,7 +141,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     if (call !== undefined) call.isSent = true;
     if (this.#mode === 'tunnel' || this.#owner.client?.hasEnded) this.clientEnded();
     this.#finishFirst();
-    if (!this.#isPassing) this.#endIfSpent();
+    if (!this.#isPassing) this.#endIfRetired();
   }
 
   wantsMore(): void {
@@ -143,7 +153,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     this.#unsent = chunks.reverse();
     this.#writeDone = done;
     this.passOutput();
-    // Whatever makes room later must not lend the app its own asynchronous context.
+    // Bind the callback, or it would run in the asynchronous context of whatever makes room later.
     if (this.#writeDone === done) this.#writeDone = AsyncResource.bind(done);
   }
 
@@ -162,7 +172,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     if (this.#unsent.length > 0 || this.#answering?.hasRoom === false) return;
     this.#writeDone = null;
     done();
-    this.#endIfSpent();
+    this.#endIfRetired();
   }
 
   ended(): void {
@@ -170,7 +180,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     if (this.#mode === 'tunnel') return;
     // A client would end its side too. Without that the socket never closes, and the server keeps it.
     this.clientEnded();
-    // The end is seen only after all that came before it, which the app may never read.
+    // The app sees "end" only after reading all earlier input, which it may never do, so destroy the socket.
     if (this.isBusy) withoutContext(() => setImmediate(() => this.#socket.destroy()));
     this.#hangUp(null);
   }
@@ -179,7 +189,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     this.#endOutput(!isReset && this.#unsent.length === 0);
     this.#hangUp(null);
     this.#owner.closed(this);
-    // Node, too, completes the write that a socket's end has overtaken.
+    // Complete the write that was under way when the socket was destroyed, as Node does.
     const done = this.#writeDone;
     this.#writeDone = null;
     if (done !== null) process.nextTick(done);
@@ -191,7 +201,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
 
   response(response: RelayedResponse): void {
     if (response.framing === 'unclear') endAfterResponse(this.#socket);
-    if (!response.keepsAlive) this.#spend();
+    if (!response.keepsAlive) this.#retire();
     this.#answering?.respond(response);
   }
 
@@ -249,12 +259,12 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     call.release();
     if (this.isBusy) return;
     VirtualSocket.restartTimeout(this.#socket);
-    if (!this.#isSpent) this.#owner.idle(this);
+    if (!this.#isRetired) this.#owner.idle(this);
   }
 
   /** A client ends its side after a response that says "close", whether or not the server does. */
-  #endIfSpent(): void {
-    if (this.#isSpent && !this.isBusy && this.#mode === 'http') this.clientEnded();
+  #endIfRetired(): void {
+    if (this.#isRetired && !this.isBusy && this.#mode === 'http') this.clientEnded();
   }
 
   /** The listener comes after the server's own, which by then has parsed the head and acted on it. */
@@ -275,7 +285,7 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
     const call = this.#calls[0];
     this.#mode = isTaken ? 'tunnel' : 'http';
     if (isTaken) {
-      this.#spend();
+      this.#retire();
       this.#reader.becomeTunnel();
       call?.serializer.becomeTunnel();
       if (call?.isSent) this.clientEnded();
@@ -286,13 +296,13 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
   #endInput(): void {
     const socket = this.#socket;
     if (socket.destroyed || !this.#calls.every(({ isSent }) => isSent)) return;
-    this.#spend();
+    this.#retire();
     VirtualSocket.receiveEnd(socket);
   }
 
   /** The app writes no more. A response that lasts as long as the socket is whole, unless some of it was lost. */
   #endOutput(isWhole: boolean): void {
-    this.#spend();
+    this.#retire();
     this.#reader.close();
     const framing = this.#answering?.response?.framing;
     if (isWhole && (framing === 'close' || framing === 'unclear' || framing === 'tunnel')) this.responseEnded();
@@ -326,11 +336,11 @@ export class VirtualConnection implements Wire, CallOwner, OutputListener {
 
   #detach(): void {
     this.#isDetached = true;
-    this.#spend();
+    this.#retire();
   }
 
-  #spend(): void {
-    if (!this.#isSpent) this.#owner.spent(this);
-    this.#isSpent = true;
+  #retire(): void {
+    if (!this.#isRetired) this.#owner.retired(this);
+    this.#isRetired = true;
   }
 }

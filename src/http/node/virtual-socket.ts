@@ -6,13 +6,13 @@ import { uncountConnection } from '../internals/server-state.ts';
 import { countWritesBy } from '../internals/socket-handle.ts';
 import { joinPieces, type Piece } from './join-pieces.ts';
 
-type Callback = (error?: Error | null) => void;
+type SocketCallback = (error?: Error | null) => void;
 
 /** Writes that are discarded complete at once. An app that writes on every "drain" would then never leave the tick. */
-const MAX_UNYIELDING_BYTES = 4 * 1024 * 1024;
+const MAX_BYTES_PER_TICK = 4 * 1024 * 1024;
 
-/** The far end of a virtual socket. */
-export interface Wire {
+/** The side of a virtual socket that acts as the client. */
+export interface SocketPeer {
   readonly isBusy: boolean;
   /** The timeout that the server itself sets on an idle socket. */
   readonly keepAliveTimeout: number;
@@ -38,7 +38,7 @@ export class VirtualSocket extends Socket {
   override readonly localPort: number;
   override readonly localFamily: string;
   declare timeout?: number;
-  readonly #wire: Wire;
+  readonly #peer: SocketPeer;
   #idleTimer: NodeJS.Timeout | null = null;
   /** What waits for the next tick, because the app was not ready for it. */
   #inbox: Buffer[] | null = null;
@@ -46,7 +46,7 @@ export class VirtualSocket extends Socket {
   #isReset = false;
   #bytesRead = 0;
   #bytesWritten = 0;
-  #yieldAt = MAX_UNYIELDING_BYTES;
+  #yieldAt = MAX_BYTES_PER_TICK;
 
   static {
     countWritesBy(VirtualSocket, (socket) => socket.#bytesWritten);
@@ -69,7 +69,7 @@ export class VirtualSocket extends Socket {
     });
   }
 
-  constructor(info: ConnectionInfo, wire: Wire, highWaterMark: number | undefined) {
+  constructor(info: ConnectionInfo, peer: SocketPeer, highWaterMark: number | undefined) {
     super({ allowHalfOpen: true, highWaterMark } as SocketConstructorOpts);
     this.remoteAddress = info.remoteAddress;
     this.remotePort = info.remotePort;
@@ -77,18 +77,18 @@ export class VirtualSocket extends Socket {
     this.localAddress = info.localAddress;
     this.localPort = info.localPort;
     this.localFamily = familyOf(info.localAddress);
-    this.#wire = wire;
+    this.#peer = peer;
   }
 
   /** One connection from a proxy carries the requests of many clients. */
-  static standFor(socket: VirtualSocket, { remoteAddress }: ConnectionInfo): void {
+  static setClientAddress(socket: VirtualSocket, { remoteAddress }: ConnectionInfo): void {
     if (socket.remoteAddress === remoteAddress) return;
     socket.remoteAddress = remoteAddress;
     socket.remoteFamily = familyOf(remoteAddress);
   }
 
   static takeRequest(socket: object): Request | null {
-    return #wire in socket ? socket.#wire.takeRequest() : null;
+    return #peer in socket ? socket.#peer.takeRequest() : null;
   }
 
   /**
@@ -122,7 +122,7 @@ export class VirtualSocket extends Socket {
   static restartTimeout(socket: VirtualSocket): void {
     if (socket.#idleTimer !== null) clearTimeout(socket.#idleTimer);
     const { timeout = 0 } = socket;
-    socket.#idleTimer = timeout > 0 && socket.#wire.isBusy ? socket.#startTimer(timeout) : null;
+    socket.#idleTimer = timeout > 0 && socket.#peer.isBusy ? socket.#startTimer(timeout) : null;
   }
 
   /** The client has taken some of what the app wrote. */
@@ -140,8 +140,8 @@ export class VirtualSocket extends Socket {
     if (!(timeout >= 0 && timeout < Infinity) || typeof timeout !== 'number') super.setTimeout(timeout);
     this.timeout = timeout;
     VirtualSocket.restartTimeout(this);
-    // How long an idle connection stays open is the host's to say, unless the app asks for a time itself.
-    if (timeout > 0 && timeout !== this.#wire.keepAliveTimeout) this.#idleTimer ??= this.#startTimer(timeout);
+    // How long an idle connection stays open is decided by the host, unless the app asks for a time itself.
+    if (timeout > 0 && timeout !== this.#peer.keepAliveTimeout) this.#idleTimer ??= this.#startTimer(timeout);
     if (callback !== undefined) this[timeout > 0 ? 'once' : 'off']('timeout', callback);
     return this;
   }
@@ -170,31 +170,31 @@ export class VirtualSocket extends Socket {
   }
 
   override _read(): void {
-    if (this.#inbox === null) this.#wire.wantsMore();
+    if (this.#inbox === null) this.#peer.wantsMore();
   }
 
-  override _write(chunk: string | Buffer, encoding: BufferEncoding, done: Callback): void {
+  override _write(chunk: string | Buffer, encoding: BufferEncoding, done: SocketCallback): void {
     this._writev([{ chunk, encoding }], done);
   }
 
-  override _writev(pieces: Piece[], done: Callback): void {
+  override _writev(pieces: Piece[], done: SocketCallback): void {
     const chunks = joinPieces(pieces);
     for (const chunk of chunks) this.#bytesWritten += chunk.length;
     this.#idleTimer?.refresh();
-    if (this.#bytesWritten < this.#yieldAt) return void this.#wire.wrote(chunks, done);
-    this.#yieldAt = this.#bytesWritten + MAX_UNYIELDING_BYTES;
-    this.#wire.wrote(chunks, () => setImmediate(done));
+    if (this.#bytesWritten < this.#yieldAt) return void this.#peer.wrote(chunks, done);
+    this.#yieldAt = this.#bytesWritten + MAX_BYTES_PER_TICK;
+    this.#peer.wrote(chunks, () => setImmediate(done));
   }
 
-  override _final(done: Callback): void {
-    this.#wire.ended();
+  override _final(done: SocketCallback): void {
+    this.#peer.ended();
     done();
   }
 
-  override _destroy(error: Error | null, done: Callback): void {
+  override _destroy(error: Error | null, done: SocketCallback): void {
     if (this.#idleTimer !== null) clearTimeout(this.#idleTimer);
     this.#idleTimer = null;
-    this.#wire.destroyed(this.#isReset);
+    this.#peer.destroyed(this.#isReset);
     // Not the inherited way, which for a socket without a handle leaves out `hadError`.
     done(error);
     process.nextTick(() => this.emit('close', Boolean(error)));
@@ -229,7 +229,7 @@ export class VirtualSocket extends Socket {
     } finally {
       this.#inbox = null;
     }
-    if (hasRoom) this.#wire.wantsMore();
+    if (hasRoom) this.#peer.wantsMore();
   }
 }
 

@@ -51,12 +51,15 @@ export interface Inbound {
   readonly head: RequestHeadText | null;
   /** Its connection had several requests in flight already, so its response may have to wait. */
   readonly isQueued: boolean;
-  /** It asks to switch protocols, and the app may still agree. */
+  /** The request asks to switch protocols, and the app has not decided yet. */
   readonly offersUpgrade: boolean;
   /** Set in `handleRequest` by a handler that will call `decideUpgrade` for an offer. */
   isRelayed: boolean;
-  /** Set in `handleRequest` by a handler that passes the client's half-close on. That cancels any other request. */
+  /**
+   * Set in `handleRequest` by a handler that passes the client's half-close on. For any other handler, a half-close
+   * cancels the request.
+   */
   outlivesHalfClose: boolean;
-  /** If the offer is taken, the two contents are from then on whatever client and app say. */
+  /** If the upgrade is accepted, the request and response contents carry the new protocol from then on. */
   decideUpgrade(isTaken: boolean): void;
 }

@@ -15,7 +15,10 @@ export class HeadText {
     this.headers = lines === null ? deferredHeaders(this) : HeaderFields.fromFlat(lines);
   }
 
-  /** Whether `headers` still are what the text says. They grow their list in place, and replace it for any other change. */
+  /**
+   * Whether `headers` still are what the text says. `HeaderFields` appends to its list in place, and replaces the list
+   * for any other change.
+   */
   get isIntact(): boolean {
     const lines = this.#lines;
     return lines === null || (this.headers.toFlat() === lines && lines.length === this.#count);

@@ -1,7 +1,7 @@
 import { isNamed, namesToken } from '../head.ts';
 import type { HeadListener, ParsedHead, Parser, ParserPool } from '../internals/llhttp.ts';
 
-/** In the place of a content length. */
+/** These two values stand for a content length that is not known in advance. */
 export const CHUNKED = -1;
 export const UNTIL_CLOSE = -2;
 
@@ -79,7 +79,9 @@ export class MessageReader implements HeadListener {
     return this.#text;
   }
 
-  /** Reads a head, or some content, from `start` on, and returns where it stopped. After a `MalformedMessage`, close it. */
+  /**
+   * Reads a head, or some content, from `start` on, and returns where it stopped. After a `MalformedMessage`, close it.
+   */
   read(bytes: Buffer, start: number): number {
     switch (this.#state) {
       case 'counted':
@@ -93,7 +95,7 @@ export class MessageReader implements HeadListener {
     }
   }
 
-  /** It reads nothing more. */
+  /** Stops reading, and returns the parser to its pool. */
   close(): void {
     this.#state = 'closed';
     this.#giveParserBack(false);

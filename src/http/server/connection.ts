@@ -13,7 +13,7 @@ export interface InFlight {
   reportCut(reason: Error): void;
 }
 
-const CROWDED_REQUESTS = 4;
+const QUEUED_FROM = 4;
 
 let lastId = 0;
 
@@ -57,8 +57,8 @@ export abstract class Connection<E extends InFlight = InFlight> extends ClientCo
     return this.#state !== 'open' && this.inFlight.length <= 1;
   }
 
-  get isCrowded(): boolean {
-    return this.inFlight.length >= CROWDED_REQUESTS;
+  get hasQueue(): boolean {
+    return this.inFlight.length >= QUEUED_FROM;
   }
 
   add(exchange: E): void {
@@ -84,7 +84,7 @@ export abstract class Connection<E extends InFlight = InFlight> extends ClientCo
     if (this.inFlight.length === 0) this.end();
   }
 
-  /** Ends it now. */
+  /** Destroys the connection now, and reports each request in flight as cut. */
   cut(reason: Error): void {
     if (this.socket.destroyed) return;
     for (const exchange of this.inFlight) exchange.reportCut(reason);
@@ -105,7 +105,10 @@ export abstract class Connection<E extends InFlight = InFlight> extends ClientCo
     this.announceClose();
   }
 
-  /** Called every `interval`. A timer for each request would cost more than the requests that it is there for. */
+  /**
+   * Called every `interval`. One shared interval is used because a timer for each request costs more than a small
+   * request does.
+   */
   abstract checkTimeouts(interval: number): void;
 
   protected abstract end(): void;

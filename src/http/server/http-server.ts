@@ -31,29 +31,34 @@ export interface HttpServerOptions extends Partial<HttpLimits> {
   fd?: number;
   /** With these it serves HTTPS, and HTTP/2 to clients that ask for it. */
   certificates?: readonly KeyPair[];
-  /** Forwarded headers are believed from these addresses, and removed from any other. Unset, they are only passed on. */
+  /**
+   * Forwarded headers are believed from these addresses, and removed from any other. Unset, they are only passed on.
+   */
   trustedProxies?: readonly string[];
   /** Fixed filters, or the key under which each container binds its own. */
   filters?: FilterSource;
-  /** Hears how each request ended, as an access log needs to. It must not throw. */
+  /** Is called when a request has ended, as for an access log. It must not throw. */
   onServed?: ((served: Served) => void) | undefined;
-  /** Hears why the server has cut a response or a connection short. It must not throw. */
+  /** Is called with the reason when the server has cut a response or a connection short. It must not throw. */
   onCut?: ((cut: Cut) => void) | undefined;
 }
 
-/** The kernel caps this at its own limit; Node's default of 511 drops connections in a burst. */
+/** The operating system caps this at its own limit; Node's default of 511 drops connections in a burst. */
 const BACKLOG = 4096;
 
-/** Connections over the limit are told so, up to this many. Further ones are dropped unheard. */
+/** Up to this many connections over the limit get a 503. Further ones are closed without a response. */
 const MAX_REFUSED_CONNECTIONS = 1000;
 
-/** Serves HTTP on one port. Each request starts on the container that is active when it arrives, whenever its connection opened. */
+/**
+ * Serves HTTP on one port. Each request starts on the container that is active when it arrives, whenever its connection
+ * opened.
+ */
 export class HttpServer extends AbstractServerProvider {
   readonly #context: ServerContext;
   readonly #listener: Server;
   readonly #fd: number | undefined;
   readonly #connections = new Set<Connection>();
-  /** Under TLS: also those that are still shaking hands. */
+  /** The TCP sockets of a TLS server, including those whose handshake has not finished. */
   readonly #sockets = new Set<Socket>();
   #certificates: Certificates | null;
   #host: string;
@@ -197,7 +202,7 @@ export class HttpServer extends AbstractServerProvider {
       connection.refusal = this.#overloaded();
       connection.reportCut(connection.refusal);
     }
-    // HTTP/2 would wind down before it has heard a request to refuse.
+    // A refused HTTP/2 connection stays open for now, or it would close before it had a request to answer with 503.
     if (this.#emptied !== null || (connection.refusal !== null && !(connection instanceof Http2Connection)))
       connection.windDown();
     this.#connections.add(connection);

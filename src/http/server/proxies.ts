@@ -17,7 +17,7 @@ const NAMED_RANGES: Record<string, string[]> = {
   private: ['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7'],
 };
 
-/** The proxies whose word is taken for who the client is. Anyone can send the headers that they use. */
+/** The proxies whose forwarding headers are believed. The list is needed because any client can send those headers. */
 export class TrustedProxies {
   readonly #ranges = new BlockList();
 
@@ -54,7 +54,7 @@ export class TrustedProxies {
   }
 }
 
-/** Takes out what a stranger claims about itself, since the app might believe it. */
+/** Removes the forwarding headers of an untrusted peer, since the app might believe them. */
 export function dropForwarded(headers: HeaderFields): void {
   for (const name of FORWARDED) headers.remove(name);
 }

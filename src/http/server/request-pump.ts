@@ -26,7 +26,7 @@ export class RequestPump implements CompletionHandler {
   readonly #request: HttpRequest;
   readonly #channel: ContentChannel;
   readonly #isRelay: boolean;
-  /** Told once how the whole of it went. */
+  /** Is settled once, when the whole body has been delivered or has failed. */
   readonly #outcome: CompletionHandler;
   #limits: Pick<HttpLimits, 'maxBodySize' | 'bodyTimeout'>;
   #state: 'reading' | 'paused' | 'read' | 'ended' = 'reading';
@@ -51,7 +51,7 @@ export class RequestPump implements CompletionHandler {
     this.#lastProgress = request.creationTime;
   }
 
-  /** What is `transient` is valid only during the call. */
+  /** If `isTransient`, the chunk is valid only during the call. */
   write(chunk: Buffer, isTransient: boolean): void {
     if (!this.#isOpen) return;
     this.#bytes += chunk.length;

@@ -1,9 +1,9 @@
 import {
-  type CompletionHandler,
   type ContentChannel,
   codeOf,
   type HeaderFields,
   HotberthError,
+  type OptionalCompletion,
   type Response,
   toError,
 } from '../../core/index.ts';
@@ -15,9 +15,7 @@ import { declaredLength, wrongLength } from './content-length.ts';
 /** A writer that ignores its completions is cut off when this much waits for the client. */
 const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
 
-const NOTHING = new Uint8Array(0);
-
-type Completion = CompletionHandler | null | undefined;
+const NO_BYTES = new Uint8Array(0);
 
 /** How one version of HTTP puts a response on the wire. */
 export interface ResponseWire {
@@ -35,7 +33,7 @@ export interface ResponseWire {
   sendInterim(status: number, headers: readonly string[]): void;
   /** `length` is that of content which is whole and declares none. After a throw, it can take another head. */
   writeHead(response: HttpResponseView, length: number | null, isLast: boolean): void;
-  /** In its place, for content that is to be sent as it comes. */
+  /** Takes the place of `writeHead` for content that is already framed, or is not HTTP. */
   writeRawHead(response: HttpResponseView, isLast: boolean): void;
   write(chunk: Uint8Array, sent?: (error?: Error | null) => void): void;
   /** Throws, having sent nothing, for a trailer that cannot be carried. */
@@ -65,9 +63,9 @@ export class ResponseWriter implements ContentChannel {
   #state: 'fresh' | 'holding' | 'streaming' | 'ended' | 'dropped' = 'fresh';
   /** Why the writes of a dropped response fail; null if they are quietly discarded. */
   #failure: Error | null = null;
-  #held: Uint8Array = NOTHING;
-  #heldCompletion: Completion;
-  #unsettled: Completion[] | null = null;
+  #held: Uint8Array = NO_BYTES;
+  #heldCompletion: OptionalCompletion;
+  #unsettled: OptionalCompletion[] | null = null;
   /** What a declared Content-Length still promises; null if there is none. */
   #owedBytes: number | null = null;
   #isRaw = false;
@@ -91,7 +89,7 @@ export class ResponseWriter implements ContentChannel {
     return this.#wire.canRelay(this.#response);
   }
 
-  write(chunk: Uint8Array, completion?: Completion): void {
+  write(chunk: Uint8Array, completion?: OptionalCompletion): void {
     if (this.#state === 'fresh') this.#beginIfRaw();
     if (this.#state === 'fresh') {
       this.#state = 'holding';
@@ -104,11 +102,11 @@ export class ResponseWriter implements ContentChannel {
     this.#stream(chunk, completion);
   }
 
-  close(completion?: Completion): void {
+  close(completion?: OptionalCompletion): void {
     if (this.#state === 'fresh') this.#beginIfRaw();
     const state = this.#state;
     if (state === 'fresh' || state === 'holding') this.#sendWhole(completion);
-    else if (state === 'streaming') this.#end(NOTHING, completion);
+    else if (state === 'streaming') this.#end(NO_BYTES, completion);
     else settle(completion, this.#failure);
   }
 
@@ -136,7 +134,7 @@ export class ResponseWriter implements ContentChannel {
     if (writer.#state !== 'holding' || !writer.#writeHead(null)) return;
     const chunk = writer.#held;
     const completion = writer.#heldCompletion;
-    writer.#held = NOTHING;
+    writer.#held = NO_BYTES;
     writer.#heldCompletion = null;
     writer.#state = 'streaming';
     writer.#stream(chunk, completion);
@@ -158,11 +156,11 @@ export class ResponseWriter implements ContentChannel {
     }
   }
 
-  #sendWhole(completion: Completion): void {
+  #sendWhole(completion: OptionalCompletion): void {
     const { error, headers, status } = this.#response;
     let content = this.#held;
     if (error !== null && this.#state === 'fresh' && !headers.has('content-length')) {
-      // The kind of error only: its message may tell a stranger too much.
+      // The kind of error only: its message may reveal internals to the client.
       content = Buffer.from(`${status} ${http.STATUS_CODES[status] ?? 'Error'} (${codeOf(error) ?? error.name})\n`);
       headers.put('Content-Type', 'text/plain; charset=utf-8');
       headers.put('X-Content-Type-Options', 'nosniff');
@@ -199,7 +197,7 @@ export class ResponseWriter implements ContentChannel {
     }
   }
 
-  #stream(chunk: Uint8Array, completion: Completion): void {
+  #stream(chunk: Uint8Array, completion: OptionalCompletion): void {
     const wire = this.#wire;
     if (this.#state !== 'streaming') settle(completion, this.#failure);
     else if (wire.backlog > MAX_UNSENT_BYTES) {
@@ -218,11 +216,11 @@ export class ResponseWriter implements ContentChannel {
     }
   }
 
-  #end(chunk: Uint8Array, completion: Completion, chunkCompletion?: Completion): void {
+  #end(chunk: Uint8Array, completion: OptionalCompletion, chunkCompletion?: OptionalCompletion): void {
     const wire = this.#wire;
     try {
       if (!this.#isWithinLength(chunk, true)) throw wrongLength();
-      wire.end(this.#hasContent ? chunk : NOTHING, this.#response.trailers ?? null);
+      wire.end(this.#hasContent ? chunk : NO_BYTES, this.#response.trailers ?? null);
     } catch (error) {
       this.#cut(toError(error));
       settle(chunkCompletion, this.#failure);
@@ -247,7 +245,9 @@ export class ResponseWriter implements ContentChannel {
     }
   }
 
-  /** Content that belies its Content-Length would be read as part of the next response, so it is cut instead. */
+  /**
+   * Content that does not match its Content-Length would be read as part of the next response, so it is cut instead.
+   */
   #isWithinLength(chunk: Uint8Array, isLast: boolean): boolean {
     if (this.#owedBytes === null) return true;
     this.#owedBytes -= chunk.length;
@@ -255,7 +255,7 @@ export class ResponseWriter implements ContentChannel {
   }
 
   /** Queues `completion` for `drop`, since Node forgets the callbacks of a connection that closes. */
-  #expect(completion: Completion): (error?: Error | null) => void {
+  #expect(completion: OptionalCompletion): (error?: Error | null) => void {
     this.#unsettled ??= [];
     const unsettled = this.#unsettled;
     unsettled.push(completion);
@@ -279,7 +279,7 @@ function isVerbatim(response: HttpResponseView): boolean {
   return response instanceof RelayedResponse && response.isVerbatim;
 }
 
-function settle(completion: Completion, failure: Error | null): void {
+function settle(completion: OptionalCompletion, failure: Error | null): void {
   if (failure === null) completion?.completed();
   else completion?.failed(failure);
 }

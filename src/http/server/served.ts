@@ -19,7 +19,7 @@ export interface Served extends RequestLine {
 }
 
 /** Tells a listener how one request ended, once. */
-export class Receipt {
+export class ServedReporter {
   /** Until there is a response: what nginx logs for a client that has left. */
   status = 499;
   readonly #line: RequestLine;
@@ -33,7 +33,7 @@ export class Receipt {
     this.#listener = listener;
   }
 
-  file(request: HttpRequest | null, isComplete: boolean): void {
+  report(request: HttpRequest | null, isComplete: boolean): void {
     const listener = this.#listener;
     const { method, target, httpVersion } = this.#line;
     const client = (request?.connection ?? this.#connection).remoteAddress;

@@ -21,10 +21,10 @@ import { dropForwarded, type TrustedProxies } from './proxies.ts';
 import { type BodySource, bodyTooLarge, closeRequestContent, RequestPump } from './request-pump.ts';
 import { readTarget } from './request-target.ts';
 import { type ResponseWire, ResponseWriter, type WriterOwner } from './response-writer.ts';
-import { Receipt } from './served.ts';
+import { ServedReporter } from './served.ts';
 
 /** A request as it came, in either version of HTTP. */
-export interface ArrivedRequest {
+export interface ParsedRequest {
   method: string;
   target: string;
   httpVersion: string;
@@ -36,7 +36,10 @@ export interface ArrivedRequest {
   isUpgrade: boolean;
 }
 
-/** One request from the socket to the kernel, and its response back. As a completion it hears how the body went. */
+/**
+ * One request from the socket to the kernel, and its response back. It is also the completion handler of the request
+ * body.
+ */
 export abstract class ServerExchange
   implements ResponseHandler, CompletionHandler, InFlight, Inbound, InterimSink, WriterOwner
 {
@@ -54,10 +57,10 @@ export abstract class ServerExchange
   #pump: RequestPump | null = null;
   #writer: ResponseWriter | null = null;
   /** Set when the handler's response can no longer be sent: the client left, or an error took its place. */
-  #supplanted: { failure: Error | null } | null = null;
+  #replaced: { failure: Error | null } | null = null;
   /** One fault can come by several ways, and is reported once. */
   #lastFailure: Error | null = null;
-  #receipt: Receipt | null = null;
+  #reporter: ServedReporter | null = null;
   #isContentSettled = false;
 
   constructor(wire: ResponseWire, client: Connection, ordinal: number, head: RequestHeadText | null) {
@@ -65,7 +68,7 @@ export abstract class ServerExchange
     this.client = client;
     this.ordinal = ordinal;
     this.head = head;
-    this.isQueued = client.isCrowded;
+    this.isQueued = client.hasQueue;
     client.add(this);
   }
 
@@ -81,18 +84,17 @@ export abstract class ServerExchange
 
   handleResponse(response: Response): ContentChannel {
     const writer = new ResponseWriter(this.#wire, response, this);
-    if (this.#supplanted === null) {
+    if (this.#replaced === null) {
       this.#answered(response.status);
       if (response.error !== null) this.#relayFailed(response.error);
     }
-    if (this.#supplanted === null) this.#writer = writer;
-    else writer.drop(this.#supplanted.failure);
+    if (this.#replaced === null) this.#writer = writer;
+    else writer.drop(this.#replaced.failure);
     return writer;
   }
 
   sendInterim(status: number, headers: readonly string[]): void {
-    if (this.#writer?.isCommitted || this.#supplanted !== null || status < 100 || status === 101 || status >= 200)
-      return;
+    if (this.#writer?.isCommitted || this.#replaced !== null || status < 100 || status === 101 || status >= 200) return;
     this.#wire.sendInterim(status, headers);
   }
 
@@ -112,7 +114,7 @@ export abstract class ServerExchange
 
   responseEnded(): void {
     this.isResponding = false;
-    this.#receipt?.file(this.#request, this.#writer?.isCommitted ?? false);
+    this.#reporter?.report(this.#request, this.#writer?.isCommitted ?? false);
     if (!this.isReading) this.leave();
   }
 
@@ -123,7 +125,7 @@ export abstract class ServerExchange
 
   /** Until the response is committed, a failure takes its place. */
   responseFailed(error: Error): void {
-    if (this.#supplanted !== null) return;
+    if (this.#replaced !== null) return;
     const response = errorResponse(error);
     if (response.status === 500 && error !== this.#lastFailure)
       reportFault(`${this.#request ?? 'A request'} failed.`, error);
@@ -136,8 +138,8 @@ export abstract class ServerExchange
     this.#answered(response.status);
     this.#writer?.drop(null);
     this.#relayFailed(error);
-    if (this.#supplanted === null) {
-      this.#supplanted = { failure: null };
+    if (this.#replaced === null) {
+      this.#replaced = { failure: null };
       this.#writer = new ResponseWriter(this.#wire, response, this);
       this.#writer.close();
     }
@@ -145,8 +147,8 @@ export abstract class ServerExchange
   }
 
   abort(reason: Error): void {
-    this.#supplanted ??= { failure: reason };
-    this.#receipt?.file(this.#request, false);
+    this.#replaced ??= { failure: reason };
+    this.#reporter?.report(this.#request, false);
     this.#writer?.drop(reason);
     this.#request?.cancel(reason);
     this.#pump?.failed(reason);
@@ -157,30 +159,30 @@ export abstract class ServerExchange
     this.client.context.onCut?.({ reason, request, client: (request?.connection ?? this.client.info).remoteAddress });
   }
 
-  /** It is no longer in flight. */
+  /** Removes this exchange from the requests in flight on its connection. */
   leave(): void {
     this.client.remove(this);
   }
 
-  /** The rest of the body is not worth waiting for. */
+  /** Stops the client from sending the rest of a body that was refused. */
   protected abstract giveUpOnBody(): void;
 
   /** Returns the channel for the request's content, or null if the request has failed already. */
-  protected connect(arrival: ArrivedRequest): ContentChannel | null {
+  protected connect(parsed: ParsedRequest): ContentChannel | null {
     const { client } = this;
     const { container, limits, filters, proxies, onServed } = client.context;
-    if (onServed !== null) this.#receipt = new Receipt(arrival, client.info, onServed);
-    const { method, httpVersion, headers, isUpgrade } = arrival;
+    if (onServed !== null) this.#reporter = new ServedReporter(parsed, client.info, onServed);
+    const { method, httpVersion, headers, isUpgrade } = parsed;
     // Before the handler runs: it may answer at once, and must still hear if the client leaves in mid-body.
-    this.isReading = arrival.hasBody;
+    this.isReading = parsed.hasBody;
     try {
       if (client.refusal !== null) throw client.refusal;
-      if (arrival.length > limits.maxBodySize) throw bodyTooLarge(limits);
-      // A proxy in front may have gone by the other one.
+      if (parsed.length > limits.maxBodySize) throw bodyTooLarge(limits);
+      // With two Host headers, a proxy in front may have used a different one than routing would.
       if (isRepeated(headers.toFlat(), 'host')) throw new HotberthError('BAD_URI', 'The request has two Host headers.');
       const connection = proxies === null ? client.info : this.#clientOf(headers, proxies);
       const { remoteAddress, remotePort } = connection;
-      const { uri, target } = readTarget(arrival.target, headers.getFirst('host') ?? '', client, connection.encrypted);
+      const { uri, target } = readTarget(parsed.target, headers.getFirst('host') ?? '', client, connection.encrypted);
       const request = new HttpRequest(container, uri, {
         method,
         target,
@@ -196,7 +198,7 @@ export abstract class ServerExchange
       this.#request = request;
       const chains = filters && chainsFor(filters, request);
       const channel = chains === null ? request.connect(this) : connectFiltered(request, chains, this);
-      if (arrival.expectsContinue && !request.answersExpect) this.sendInterim(100, []);
+      if (parsed.expectsContinue && !request.answersExpect) this.sendInterim(100, []);
       return channel;
     } catch (error) {
       this.failed(toError(error));
@@ -214,7 +216,7 @@ export abstract class ServerExchange
   }
 
   #answered(status: number): void {
-    if (this.#receipt !== null) this.#receipt.status = status;
+    if (this.#reporter !== null) this.#reporter.status = status;
   }
 
   /** Whether `error` only says that the app has closed its socket, by its own choice or after the client had. */
@@ -227,7 +229,7 @@ export abstract class ServerExchange
   #relayFailed(error: Error): void {
     if (this.isRelayed && codeOf(error) === 'UPSTREAM_FAILED') this.reportCut(error);
     if (!this.#isHangUp(error)) return;
-    this.#supplanted = { failure: null };
+    this.#replaced = { failure: null };
     this.#wire.cut();
     this.responseEnded();
   }

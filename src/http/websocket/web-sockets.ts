@@ -13,22 +13,22 @@ import { FrameTracker } from './frame-tracker.ts';
 export const GOING_AWAY = 1001;
 export const SERVICE_RESTART = 1012;
 
-/** How long the app has to say its own goodbyes first, at most. */
-const NOTICE = 500;
+/** How long the app gets to close its WebSockets itself, before the host does. */
+const APP_CLOSE_GRACE = 500;
 
 /** How long the client then has to answer the close frame. */
-const PATIENCE = 3000;
+const CLOSE_REPLY_TIMEOUT = 3000;
 
 const IGNORED: CompletionHandler = { completed(): void {}, failed(): void {} };
 
 /**
- * The open WebSockets of one app. Left alone they would last until they are cut. Instead each client gets a close frame,
- * and its answer reaches the app, which sees an orderly close and cleans up as it would after any other.
+ * The open WebSockets of one app. Left alone they would last until they are cut. Instead each client gets a close
+ * frame, and its answer reaches the app, which sees an orderly close and cleans up as it would after any other.
  */
 export class WebSockets {
   readonly #timer: Timer;
   readonly #open = new Set<ClosableSocket>();
-  #isLeaving = false;
+  #isClosing = false;
   #code: number | null = null;
 
   constructor(timer: Timer) {
@@ -43,7 +43,7 @@ export class WebSockets {
         if (response.status !== 101 || !response.headers.containsIgnoreCase('upgrade', 'websocket')) return channel;
         const socket: ClosableSocket = new ClosableSocket(request, channel, () => this.#open.delete(socket));
         this.#open.add(socket);
-        if (this.#code !== null) socket.sayGoodbye(this.#code);
+        if (this.#code !== null) socket.beginClose(this.#code);
         return socket;
       },
     };
@@ -51,14 +51,14 @@ export class WebSockets {
 
   /** Closes those that are open and any that open later, well within `time`. The first call decides the code. */
   closeAll(code: number, time: number = Infinity): void {
-    if (this.#isLeaving) return;
-    this.#isLeaving = true;
+    if (this.#isClosing) return;
+    this.#isClosing = true;
     const close = (): void => {
       this.#code = code;
-      for (const socket of this.#open) socket.sayGoodbye(code);
+      for (const socket of this.#open) socket.beginClose(code);
     };
-    if (this.#open.size === 0 || time < 2 * NOTICE) close();
-    else this.#timer.schedule(NOTICE, close);
+    if (this.#open.size === 0 || time < 2 * APP_CLOSE_GRACE) close();
+    else this.#timer.schedule(APP_CLOSE_GRACE, close);
   }
 }
 
@@ -68,7 +68,7 @@ class ClosableSocket implements ContentChannel {
   readonly #target: ContentChannel;
   readonly #frames = new FrameTracker();
   #onClose: () => void;
-  #state: { name: 'open' | 'said' } | { name: 'due'; code: number } = { name: 'open' };
+  #state: { name: 'open' | 'sent' } | { name: 'due'; code: number } = { name: 'open' };
 
   constructor(request: Request, target: ContentChannel, onClose: () => void) {
     this.#request = request;
@@ -76,27 +76,27 @@ class ClosableSocket implements ContentChannel {
     this.#onClose = onClose;
   }
 
-  sayGoodbye(code: number): void {
+  beginClose(code: number): void {
     const onClose = this.#onClose;
     const giveUp = (): void =>
       this.#request.cancel(new HotberthError('CANCELLED', 'The client did not answer the close frame.'));
-    const unschedule = this.#request.container.timer.schedule(PATIENCE, giveUp);
+    const unschedule = this.#request.container.timer.schedule(CLOSE_REPLY_TIMEOUT, giveUp);
     this.#onClose = (): void => {
       unschedule();
       onClose();
     };
     this.#state = { name: 'due', code };
-    this.#sayIfDue();
+    this.#sendCloseIfDue();
   }
 
   write(chunk: Uint8Array, completion?: CompletionHandler | null): void {
     // Nothing may follow a close frame, not even the app's own.
-    if (this.#state.name === 'said') return void completion?.completed();
+    if (this.#state.name === 'sent') return void completion?.completed();
     let end = 0;
     do end = this.#frames.advance(chunk, end);
     while (end < chunk.length && (this.#state.name === 'open' || this.#frames.hasClosed));
     this.#target.write(chunk.subarray(0, end), completion);
-    this.#sayIfDue();
+    this.#sendCloseIfDue();
   }
 
   close(completion?: CompletionHandler | null): void {
@@ -105,14 +105,14 @@ class ClosableSocket implements ContentChannel {
   }
 
   onError(error: Error): void {
-    this.#state = { name: 'said' };
+    this.#state = { name: 'sent' };
     this.#target.onError?.(error);
   }
 
-  #sayIfDue(): void {
+  #sendCloseIfDue(): void {
     const state = this.#state;
     if (state.name !== 'due' || !this.#frames.isBetweenFrames || this.#frames.hasClosed) return;
-    this.#state = { name: 'said' };
+    this.#state = { name: 'sent' };
     this.#target.write(Uint8Array.of(0x88, 2, state.code >> 8, state.code & 0xff), IGNORED);
   }
 }

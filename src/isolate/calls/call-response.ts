@@ -8,11 +8,11 @@ const READ_AHEAD_BYTES = 256 * 1024;
 const READ_AHEAD_CHUNKS = 1024;
 
 /** A longer body that is still untouched after this long is given up. */
-const PATIENCE = 30_000;
+const UNREAD_BODY_TIMEOUT = 30_000;
 
 const decoder = new TextDecoder();
 
-export interface CallFacts {
+export interface CallDetails {
   url: string;
   isRedirected: boolean;
   hasBody: boolean;
@@ -23,16 +23,16 @@ export interface CallFacts {
 export class CallResponse {
   readonly #child: Request;
   readonly #head: HttpResponseView;
-  readonly #facts: CallFacts;
+  readonly #details: CallDetails;
   readonly #content = new ReadableContentChannel();
   #isTaken = false;
   #headers: Headers | null = null;
   #real: Response | null = null;
 
-  constructor(child: Request, head: HttpResponseView, facts: CallFacts) {
+  constructor(child: Request, head: HttpResponseView, details: CallDetails) {
     this.#child = child;
     this.#head = head;
-    this.#facts = facts;
+    this.#details = details;
   }
 
   static {
@@ -50,14 +50,15 @@ export class CallResponse {
       write(chunk, completion): void {
         bytes += chunk.length;
         const isAhead = bytes <= READ_AHEAD_BYTES && ++chunks <= READ_AHEAD_CHUNKS;
-        if (!isAhead) unschedule ??= response.#child.container.timer.schedule(PATIENCE, () => response.#abandon());
+        if (!isAhead)
+          unschedule ??= response.#child.container.timer.schedule(UNREAD_BODY_TIMEOUT, () => response.#abandon());
         content.write(chunk, isAhead ? { completed(): void {}, failed(): void {} } : completion);
         if (isAhead) completion?.completed();
       },
       close(completion): void {
         if (response.#hasReader) unschedule?.();
         stopListening();
-        response.#facts.finished();
+        response.#details.finished();
         content.close();
         completion?.completed();
       },
@@ -87,11 +88,11 @@ export class CallResponse {
   }
 
   get url(): string {
-    return this.#facts.url;
+    return this.#details.url;
   }
 
   get redirected(): boolean {
-    return this.#facts.isRedirected;
+    return this.#details.isRedirected;
   }
 
   get bodyUsed(): boolean {
@@ -99,7 +100,7 @@ export class CallResponse {
   }
 
   async text(): Promise<string> {
-    if (this.#real !== null || this.#isTaken || !this.#facts.hasBody) return this.#build().text();
+    if (this.#real !== null || this.#isTaken || !this.#details.hasBody) return this.#build().text();
     this.#isTaken = true;
     return decoder.decode(await this.#content.bytes(constants.MAX_STRING_LENGTH));
   }
@@ -110,8 +111,8 @@ export class CallResponse {
 
   clone(): Response {
     const { type, url, redirected } = this;
-    const facts = { type: { value: type }, url: { value: url }, redirected: { value: redirected } };
-    return Object.defineProperties(this.#build().clone(), facts);
+    const details = { type: { value: type }, url: { value: url }, redirected: { value: redirected } };
+    return Object.defineProperties(this.#build().clone(), details);
   }
 
   get #hasReader(): boolean {
@@ -121,9 +122,9 @@ export class CallResponse {
   #build(): Response {
     if (this.#real === null) {
       const { status, statusText, headers } = this;
-      const body = this.#facts.hasBody && status !== 205 ? this.#stream() : null;
+      const body = this.#details.hasBody && status !== 205 ? this.#stream() : null;
       this.#real = new NativeResponse(body, { status, statusText, headers });
-      // So that the native one refuses a second reading in its own words.
+      // Lock the body, so that a second read fails with the native class's own error.
       if (this.#isTaken) void this.#real.body?.getReader().read();
     }
     return this.#real;
@@ -148,9 +149,12 @@ export class CallResponse {
 
   #abandon(): void {
     if (this.#hasReader) return;
-    const error = new HotberthError('CONTENT_CUT', `Nobody read the body of ${this.url} within ${PATIENCE / 1000} s.`);
+    const error = new HotberthError(
+      'CONTENT_CUT',
+      `Nobody read the body of ${this.url} within ${UNREAD_BODY_TIMEOUT / 1000} s.`,
+    );
     this.#child.cancel(error);
-    // Content that was already closed is past being cut, but still waits for its reader.
+    // Content that is already closed cannot be cut any more, so read it to the end to release the request.
     void this.#build()
       .arrayBuffer()
       .catch(() => {});

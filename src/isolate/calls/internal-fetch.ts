@@ -15,7 +15,7 @@ import { internalHost } from '../../link/protocol/index.ts';
 import { CallResponse } from './call-response.ts';
 
 const INTERNAL_URL = /^http:\/\/([\w.-]+\.internal)(?::80)?(?=[/?#]|$)/i;
-/** One that `new URL` would leave as it is. */
+/** A URL that `new URL` would leave unchanged. */
 const PLAIN_URL = /^(?!.*\/(?:\.|%2[eE]))http:\/\/[a-z0-9._-]+\/[\w\-.~!$&()*+,;=:@%/?]*$/;
 const PLAIN_METHOD = /^(?:GET|POST|PUT|PATCH|DELETE)$/;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
@@ -23,9 +23,9 @@ const MAX_REDIRECTS = 20;
 
 let lastCall = 0;
 
-type Input = Parameters<typeof fetch>[0];
+type FetchInput = Parameters<typeof fetch>[0];
 
-interface Call {
+interface InternalCall {
   url: string;
   method: string;
   lines: string[];
@@ -49,10 +49,10 @@ export function routeCalls(
   const hosts = new Set(uses.map(internalHost));
   const isInternal = (url: string): boolean => hosts.has(INTERNAL_URL.exec(url)?.[1]?.toLowerCase() ?? '');
 
-  const follow = async (input: Input, init: RequestInit | undefined, redirects: number): Promise<Response> => {
+  const follow = async (input: FetchInput, init: RequestInit | undefined, redirects: number): Promise<Response> => {
     const call = describe(input, init);
     const parent = scope.getStore();
-    // A timer or a pool that was made during a request keeps its context for good.
+    // A timer or a pool that was made during a request still sees that request after it has ended.
     const origin = parent !== undefined && parent.retainCount > 0 ? parent : outside;
     const response = await send(call, origin, redirects > 0, open);
     const location =
@@ -72,7 +72,7 @@ export function routeCalls(
 }
 
 /** The usual call is read directly: building a `Request` costs more than the rest of the call. */
-function describe(input: Input, init: RequestInit = {}): Call {
+function describe(input: FetchInput, init: RequestInit = {}): InternalCall {
   const { method = 'GET', headers, body = null, signal = null, redirect = 'follow' } = init ?? {};
   const isPlainBody = body === null || (typeof body === 'string' && method !== 'GET');
   const isPlain = typeof input === 'string' && PLAIN_URL.test(input) && PLAIN_METHOD.test(method) && isPlainBody;
@@ -98,7 +98,7 @@ function bytesOf(body: unknown): Uint8Array | null {
 }
 
 function send(
-  { url, method, lines, content, signal }: Call,
+  { url, method, lines, content, signal }: InternalCall,
   origin: KernelRequest | CurrentContainer,
   isRedirected: boolean,
   open: IdMap<KernelRequest>,
@@ -107,7 +107,7 @@ function send(
   const uri = Uri.from(url);
   const headers = HeaderFields.fromFlat(lines.slice());
   const body = typeof content === 'string' ? Buffer.from(content) : content;
-  // Those of a request that is being passed on describe how it arrived.
+  // If the app is forwarding a request, these headers describe how that arrived, and do not apply to this call.
   for (const name of ['host', 'content-length', 'transfer-encoding', 'connection', 'expect', 'accept-encoding'])
     headers.remove(name);
   headers.add('host', uri.host);
@@ -148,7 +148,7 @@ function send(
   });
 }
 
-function afterRedirect(call: Call, status: number, to: URL, redirects: number): RequestInit & { url: string } {
+function afterRedirect(call: InternalCall, status: number, to: URL, redirects: number): RequestInit & { url: string } {
   const becomesGet = (status === 303 && call.method !== 'HEAD') || (status < 303 && call.method === 'POST');
   const body = becomesGet ? null : call.content;
   const isRepeatable = body === null || typeof body === 'string' || body instanceof Uint8Array;

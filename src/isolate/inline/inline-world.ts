@@ -13,7 +13,7 @@ import { Exited } from '../exited.ts';
 import { ISOLATE } from '../isolate.ts';
 import { ListenTrap } from '../listen-trap.ts';
 import { addMissing, createProcessView } from './process-view.ts';
-import { catchStrays, follow, type StrayKind, type Suspect, stopFollowing } from './strays.ts';
+import { catchUncaught, type ErrorOwner, stopTracing, traceErrorsTo, type UncaughtKind } from './uncaught-errors.ts';
 import { inWorkingDirectory } from './working-directory.ts';
 
 /** How often an app that was told to stop is checked for having closed everything. */
@@ -31,10 +31,10 @@ export interface InlineOwner {
 
 const guardedFolders = new Set<string>();
 
-/** An app in the host's own thread, with a process of its own only as far as it can see. */
-export class InlineWorld implements AppWorld, Suspect {
+/** Runs an app in the thread of the host or of a shared isolate. The app sees a `process` and globals of its own. */
+export class InlineWorld implements AppWorld, ErrorOwner {
   readonly listens: ListenTrap;
-  /** There is no telling that an app in a shared event loop has nothing left to do. */
+  /** Never settles: a shared event loop cannot show that one app has no work left. */
   readonly ranDry: Promise<never> = new Promise(() => {});
 
   readonly #realm: Realm;
@@ -42,7 +42,7 @@ export class InlineWorld implements AppWorld, Suspect {
   readonly #entry: string;
   readonly #envFiles: readonly EnvFileOption[];
   readonly #owner: InlineOwner;
-  readonly #stopCatching = catchStrays(this);
+  readonly #stopCatching = catchUncaught(this);
   #hasExited = false;
   #starting: NodeJS.Timeout | undefined;
 
@@ -67,7 +67,7 @@ export class InlineWorld implements AppWorld, Suspect {
         id === 'hotberth/isolate'
           ? overlay(module, { isolate: Reflect.get(this.global, ISOLATE) })
           : inWorkingDirectory(id, module, this.#process),
-      opened: (item) => isHttpServer(item) && this.#trap(item),
+      opened: (item) => isHttpServer(item) && this.#interceptListen(item),
       uncaught: (error) => this.uncaught(error, 'uncaughtException'),
     });
     const { stdout, stderr } = this.#process;
@@ -96,8 +96,8 @@ export class InlineWorld implements AppWorld, Suspect {
 
   /** Runs the start of the app. Any uncaught error that comes of it soon is the app's, whatever its stack. */
   async starting<T>(start: () => Promise<T>): Promise<T> {
-    const started = await follow(this, start);
-    if (!this.#hasExited) this.#starting = setTimeout(stopFollowing, STARTING_FOR, this).unref();
+    const started = await traceErrorsTo(this, start);
+    if (!this.#hasExited) this.#starting = setTimeout(stopTracing, STARTING_FOR, this).unref();
     return started;
   }
 
@@ -112,8 +112,8 @@ export class InlineWorld implements AppWorld, Suspect {
     return this.#realm.raised(error);
   }
 
-  /** As in a process: the app's own listeners hear of it, and if there are none it is the end. */
-  uncaught(error: unknown, kind: StrayKind): void {
+  /** As in a process, the app's own listeners get the error, and if it has none the app exits with code 1. */
+  uncaught(error: unknown, kind: UncaughtKind): void {
     if (error instanceof Exited) return;
     const listeners = this.#process as NodeJS.EventEmitter;
     try {
@@ -127,11 +127,13 @@ export class InlineWorld implements AppWorld, Suspect {
     this.exit(1);
   }
 
-  /** Sends the signal that a process would get. The app then exits by itself, or when it has closed all that it opened. */
+  /**
+   * Sends the signal that a process would get. The app then exits by itself, or when it has closed all that it opened.
+   */
   end(): void {
     const signal = (['SIGTERM', 'SIGINT'] as const).find((name) => this.#process.listenerCount(name) > 0);
     const exitIfIdle = (): void => {
-      if (signal === undefined || !this.#realm.belongings.isBusy) this.exit(0);
+      if (signal === undefined || !this.#realm.handles.isBusy) this.exit(0);
       else if (!this.#hasExited) setTimeout(exitIfIdle, IDLE_CHECK);
     };
     if (signal === undefined) exitIfIdle();
@@ -160,7 +162,7 @@ export class InlineWorld implements AppWorld, Suspect {
     }
   }
 
-  #trap(server: Server): void {
+  #interceptListen(server: Server): void {
     const { listen } = server;
     server.listen = (...args: unknown[]): Server =>
       this.listens.intercept(server, args) ? server : Reflect.apply(listen, server, args);

@@ -60,10 +60,10 @@ export class FileBackend implements StoreBackend {
   remove(path: NodePath): Promise<void> {
     return this.#at(path, async (file) => {
       // Deleting in place could be cut short and leave half a list.
-      const doomed = join(this.#scratch, randomUUID());
-      await rename(file, doomed);
+      const removed = join(this.#scratch, randomUUID());
+      await rename(file, removed);
       await syncFolder(dirname(file));
-      await rm(doomed, { recursive: true }).catch((error) => reportFault(`Cannot delete ${doomed}.`, error));
+      await rm(removed, { recursive: true }).catch((error) => reportFault(`Cannot delete ${removed}.`, error));
     });
   }
 

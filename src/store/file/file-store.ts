@@ -7,7 +7,7 @@ import { FileBackend } from './file-backend.ts';
 import { ProcessLock } from './process-lock.ts';
 
 const FORMAT_VERSION = 1;
-const STAMP = `hotberth-store ${FORMAT_VERSION}`;
+const FORMAT_LINE = `hotberth-store ${FORMAT_VERSION}`;
 
 /** A store in a folder of its own, which one process holds at a time. */
 export class FileStore extends Store {
@@ -17,15 +17,15 @@ export class FileStore extends Store {
     let lock: ProcessLock | undefined;
     try {
       // Checked before the lock, so that a newer store is not touched, and again once nobody can upgrade it.
-      await isStamped(folder);
+      await hasFormatFile(folder);
       await createFolder(folder);
       lock = await ProcessLock.acquire(folder);
-      const stamped = await isStamped(folder);
+      const hasFormat = await hasFormatFile(folder);
 
       const [nodes, scratch] = [join(folder, 'nodes'), join(folder, 'scratch')];
       await createFolder(scratch);
       for (const leftover of await readdir(scratch)) await rm(join(scratch, leftover), { recursive: true });
-      if (!stamped) await replaceFile(join(folder, 'format'), `${STAMP}\n`, scratch);
+      if (!hasFormat) await replaceFile(join(folder, 'format'), `${FORMAT_LINE}\n`, scratch);
       await createFolder(nodes);
       return new FileStore(new FileBackend(nodes, scratch, lock));
     } catch (error) {
@@ -35,8 +35,8 @@ export class FileStore extends Store {
   }
 }
 
-/** Throws unless the folder has our stamp or none. */
-async function isStamped(folder: string): Promise<boolean> {
+/** Whether the folder has a `format` file. Throws if that names another format. */
+async function hasFormatFile(folder: string): Promise<boolean> {
   const file = join(folder, 'format');
   let stamp: string;
   try {
@@ -45,7 +45,7 @@ async function isStamped(folder: string): Promise<boolean> {
     if (codeOf(error) === 'ENOENT') return false;
     throw error;
   }
-  if (stamp === STAMP) return true;
+  if (stamp === FORMAT_LINE) return true;
   const version = Number(/^hotberth-store (\d+)/.exec(stamp)?.[1]);
   if (version > FORMAT_VERSION) {
     throw new HotberthError(
@@ -56,6 +56,6 @@ async function isStamped(folder: string): Promise<boolean> {
   }
   throw new HotberthError(
     'STORE_DAMAGED',
-    `${file} is damaged: it should hold "${STAMP}". If no newer Hotberth has used this store, delete that file.`,
+    `${file} is damaged: it should hold "${FORMAT_LINE}". If no newer Hotberth has used this store, delete that file.`,
   );
 }

@@ -5,7 +5,7 @@ import { connect, createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { codeOf, HotberthError } from '../../core/index.ts';
 
-/** Node cuts a longer socket path short without a word. */
+/** Node silently truncates a longer socket path. */
 const MAX_SOCKET_PATH = process.platform === 'linux' ? 108 : 104;
 const MAX_ATTEMPTS = 50;
 const FREE = 'free';
@@ -15,47 +15,47 @@ const HELD = /^(?<pid>\d+)\.(?<socket>\d\w{3})\.[\w-]+$/;
  * Keeps other processes out of a folder.
  *
  * `lock/` holds one empty file, the token, named `free` or after its holder. To take the lock is to rename the
- * token, which only one of several rivals can do and which works on a full disk. The name also gives a socket that
- * the holder listens on. The kernel closes that however the holder ends, so no pid is ever trusted.
+ * token, which only one of several processes can do and which works on a full disk. The name also gives a socket that
+ * the holder listens on. The operating system closes that however the holder ends, so no pid is ever trusted.
  */
 export class ProcessLock {
   readonly #folder: string;
   readonly #token: string;
-  readonly #beacon: Server;
+  readonly #listener: Server;
 
-  private constructor(folder: string, token: string, beacon: Server) {
+  private constructor(folder: string, token: string, listener: Server) {
     this.#folder = folder;
     this.#token = token;
-    this.#beacon = beacon;
+    this.#listener = listener;
   }
 
   static async acquire(folder: string): Promise<ProcessLock> {
-    const { beacon, socket } = await openBeacon(folder);
+    const { listener, socket } = await openLockSocket(folder);
     const token = `${process.pid}.${socket}.${randomUUID()}`;
     try {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-        if (await takeToken(folder, token, socket)) return new ProcessLock(folder, token, beacon);
+        if (await takeToken(folder, token, socket)) return new ProcessLock(folder, token, listener);
       }
       throw new HotberthError(
         'STORE_DAMAGED',
         `The lock ${join(folder, 'lock')} is damaged. Make sure that no host uses this store, then delete that folder.`,
       );
     } catch (error) {
-      beacon.close();
+      listener.close();
       throw error;
     }
   }
 
   async release(): Promise<void> {
     const lock = join(this.#folder, 'lock');
-    // Closing the socket is what frees the lock; the name only tells people so.
+    // Closing the socket is what frees the lock; renaming the token only shows that to someone who lists the folder.
     await rename(join(lock, this.#token), join(lock, FREE)).catch(() => {});
-    await new Promise((closed) => this.#beacon.close(closed));
+    await new Promise((closed) => this.#listener.close(closed));
   }
 }
 
 /** The name has four characters, so that `HOME/store/NAME` fits wherever `HOME/admin.sock` does. */
-async function openBeacon(folder: string): Promise<{ beacon: Server; socket: string }> {
+async function openLockSocket(folder: string): Promise<{ listener: Server; socket: string }> {
   for (let attempt = 1; ; attempt++) {
     const socket = `${randomInt(10)}${randomInt(36 ** 3)
       .toString(36)
@@ -67,18 +67,18 @@ async function openBeacon(folder: string): Promise<{ beacon: Server; socket: str
         `The path ${folder} is too long for the socket that locks it. Use one of at most ${MAX_SOCKET_PATH - 6} bytes.`,
       );
     }
-    const beacon = createServer((probe) => probe.destroy()).unref();
+    const listener = createServer((probe) => probe.destroy()).unref();
     try {
-      await once(beacon.listen({ path, exclusive: true }), 'listening');
+      await once(listener.listen({ path, exclusive: true }), 'listening');
       // A failure to accept a probe must not end the process; the prober has its answer already.
-      return { beacon: beacon.on('error', () => {}), socket };
+      return { listener: listener.on('error', () => {}), socket };
     } catch (error) {
       if (codeOf(error) !== 'EADDRINUSE' || attempt === MAX_ATTEMPTS) throw error;
     }
   }
 }
 
-/** False if a rival moved first, or there was no token yet. */
+/** False if another process renamed the token first, or there was no token yet. */
 async function takeToken(folder: string, ours: string, ourSocket: string): Promise<boolean> {
   const lock = join(folder, 'lock');
   try {

@@ -3,7 +3,7 @@ import type { KV } from '@nats-io/kv';
 import type { ObjectStore } from '@nats-io/obj';
 import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
 import { HotberthError } from '../../core/index.ts';
-import { isMade, makeBucket } from './buckets.ts';
+import { isStreamReady, makeBucket } from './buckets.ts';
 import { chunksOf } from './download.ts';
 import { explain, isConflict } from './errors.ts';
 
@@ -23,7 +23,7 @@ export interface NatsOptions {
   tls?: { caFile?: string | undefined; certFile?: string | undefined; keyFile?: string | undefined } | undefined;
 }
 
-/** A connection that reconnects for good, and the two buckets on it. */
+/** A connection that never stops reconnecting, and the two buckets on it. */
 export interface Nats {
   readonly connection: NatsConnection;
   readonly values: KV;
@@ -32,7 +32,9 @@ export interface Nats {
   hasBuckets(): Promise<boolean>;
   /** The content of an object, or null if there is none. */
   download(name: string): Promise<AsyncIterable<Uint8Array> | null>;
-  /** Compare-and-set, for a key that is never erased; 0 stands for none yet. Gives the new revision, or null if it lost. */
+  /**
+   * Compare-and-set, for a key that is never erased; 0 stands for none yet. Gives the new revision, or null if it lost.
+   */
   swap(key: string, value: string, revision: number): Promise<number | null>;
   /** The keys that match a pattern. */
   keys(pattern: string): Promise<string[]>;
@@ -55,7 +57,7 @@ export async function openNats(options: NatsOptions): Promise<Nats> {
   const connection = await connect({
     ...endpointsOf(options.servers, tls),
     ...(authenticator && { authenticator }),
-    ...RESILIENCE,
+    ...RECONNECT_OPTIONS,
   }).catch(explain);
   try {
     const client = jetstream(connection, { timeout: REQUEST_TIMEOUT });
@@ -63,7 +65,7 @@ export async function openNats(options: NatsOptions): Promise<Nats> {
     const bucket = `hotberth-${name}`;
     const { streams } = await client.jetstreamManager(false);
     const [stream, prefix] = [`KV_${bucket}`, `$KV.${bucket}.`];
-    // This one first, so that the other vouches for both.
+    // The object bucket is made first, so that the existence of the key-value bucket proves that both exist.
     const objects = await makeBucket(streams, `OBJ_${bucket}`, () => new Objm(client).create(bucket, { replicas }));
     // A direct get may be answered by a replica that is behind. These all go to the leader.
     const settings = { replicas, history: 1, allow_direct: false };
@@ -75,7 +77,7 @@ export async function openNats(options: NatsOptions): Promise<Nats> {
       objects,
       async hasBuckets() {
         const server = connection.info?.server_id;
-        if (server !== seenOn && !(await isMade(streams, stream))) return false;
+        if (server !== seenOn && !(await isStreamReady(streams, stream))) return false;
         seenOn = server ?? null;
         return true;
       },
@@ -109,7 +111,7 @@ export async function openNats(options: NatsOptions): Promise<Nats> {
   }
 }
 
-const RESILIENCE: NodeConnectionOptions = {
+const RECONNECT_OPTIONS: NodeConnectionOptions = {
   name: 'hotberth',
   timeout: 3000,
   maxReconnectAttempts: -1,

@@ -14,12 +14,15 @@ export function isMissingStream(error: unknown): boolean {
   return toError(error).name === 'StreamNotFoundError';
 }
 
-/** What the slower of two clients that make one stream may be told. */
+/** Whether this is the error that the slower client may get when two create the same stream. */
 export function isTakenSubject(error: unknown): boolean {
   return hasApiCode(error, 10065);
 }
 
-/** Rethrows an error of the client's as one of ours. A refusal will not pass by waiting; anything else may. */
+/**
+ * Rethrows an error of the client's as one of ours. A refusal becomes `BAD_CONFIG`, since a retry cannot help; anything
+ * else is `FLEET_UNREACHABLE`.
+ */
 export function explain(error: unknown): never {
   if (error instanceof HotberthError) throw error;
   const { name, message } = toError(error);

@@ -15,9 +15,9 @@ const MAX_INLINE_BYTES = 64 * 1024;
 /** The first byte of an entry. The rest is a list's id, the value itself, or the name of its object. */
 const LIST = 0;
 const INLINE = 1;
-const SPILLED = 2;
+const IN_OBJECT_STORE = 2;
 
-interface Entry {
+interface StoredEntry {
   tag: number;
   body: Buffer;
   revision: number;
@@ -46,7 +46,7 @@ class NatsBackend implements StoreBackend {
 
   async read(path: NodePath): Promise<Uint8Array> {
     const { tag, body } = await this.#expect(path);
-    if (tag !== SPILLED) return body;
+    if (tag !== IN_OBJECT_STORE) return body;
     const content = await this.#nats.download(`${body}`);
     if (content !== null) return buffer(content);
     throw new HotberthError(
@@ -61,7 +61,9 @@ class NatsBackend implements StoreBackend {
     const room = Math.min(MAX_INLINE_BYTES, (this.#nats.connection.info?.max_payload ?? 0) / 2);
     const name = record.length > room ? `value-${randomUUID()}` : null;
     if (name !== null) await this.#nats.objects.putBlob({ name }, record).catch(explain);
-    await this.#nats.values.put(key, name === null ? encode(INLINE, record) : encode(SPILLED, name)).catch(explain);
+    await this.#nats.values
+      .put(key, name === null ? encode(INLINE, record) : encode(IN_OBJECT_STORE, name))
+      .catch(explain);
     await this.#discard(old);
   }
 
@@ -84,13 +86,13 @@ class NatsBackend implements StoreBackend {
     return this.#nats.connection.close();
   }
 
-  async #find(path: NodePath): Promise<Entry | null> {
-    let entry: Entry | null = { tag: LIST, body: Buffer.from('root'), revision: 0 };
+  async #find(path: NodePath): Promise<StoredEntry | null> {
+    let entry: StoredEntry | null = { tag: LIST, body: Buffer.from('root'), revision: 0 };
     for (const name of path) entry = entry?.tag === LIST ? await this.#get(keyIn(entry, name)) : null;
     return entry;
   }
 
-  async #expect(path: NodePath): Promise<Entry> {
+  async #expect(path: NodePath): Promise<StoredEntry> {
     const entry = await this.#find(path);
     if (entry === null)
       throw new HotberthError('NODE_NOT_FOUND', `Another process has just removed ${this.locate(path)}.`);
@@ -101,7 +103,7 @@ class NatsBackend implements StoreBackend {
     return keyIn(await this.#expect(path.slice(0, -1)), path.at(-1) as string);
   }
 
-  async #get(key: string): Promise<Entry | null> {
+  async #get(key: string): Promise<StoredEntry | null> {
     const found = await this.#nats.values.get(key).catch(explain);
     return found?.operation === 'PUT'
       ? { tag: found.value[0] as number, body: Buffer.from(found.value.subarray(1)), revision: found.revision }
@@ -119,15 +121,15 @@ class NatsBackend implements StoreBackend {
   }
 
   /** Frees what only `entry` led to. It is out of reach already, so a failure costs only space. */
-  async #discard(entry: Entry | null): Promise<void> {
+  async #discard(entry: StoredEntry | null): Promise<void> {
     try {
-      if (entry?.tag === SPILLED) await this.#nats.objects.delete(`${entry.body}`);
+      if (entry?.tag === IN_OBJECT_STORE) await this.#nats.objects.delete(`${entry.body}`);
       if (entry?.tag === LIST) for (const key of await this.#keysIn(`${entry.body}`)) await this.#erase(key);
     } catch {}
   }
 }
 
-function keyIn(list: Entry, name: string): string {
+function keyIn(list: StoredEntry, name: string): string {
   return `node.${list.body}.${Buffer.from(name).toString('base64url')}`;
 }
 

@@ -16,7 +16,7 @@ import { RECORDING_VERSION, type RecordedExchange, type Recording } from './reco
 
 /** A binding set whose child requests reach the real clients, and are kept for `MockBindingSet.replay`. */
 export class Recorder extends DerivedBindingSet {
-  readonly #takes: Take[] = [];
+  readonly #exchanges: PendingExchange[] = [];
 
   constructor(name = 'recorder') {
     super(name);
@@ -24,40 +24,40 @@ export class Recorder extends DerivedBindingSet {
 
   /** The exchanges that have ended whole, in the order in which they began. */
   get recording(): Recording {
-    return { version: RECORDING_VERSION, exchanges: this.#takes.flatMap((take) => take() ?? []) };
+    return { version: RECORDING_VERSION, exchanges: this.#exchanges.flatMap((read) => read() ?? []) };
   }
 
   protected override bindClients(builder: ContainerBuilder, from: string): void {
     for (const [pattern, client] of builder.clientBindings(from)) {
-      builder.clientBindings(this.name).bind(pattern, new RecordingClient(client, this.#takes));
+      builder.clientBindings(this.name).bind(pattern, new RecordingClient(client, this.#exchanges));
     }
   }
 }
 
 /** Gives its exchange once that is complete. */
-type Take = () => RecordedExchange | null;
+type PendingExchange = () => RecordedExchange | null;
 
 class RecordingClient implements RequestHandler {
   readonly #client: RequestHandler;
-  readonly #takes: Take[];
+  readonly #exchanges: PendingExchange[];
 
-  constructor(client: RequestHandler, takes: Take[]) {
+  constructor(client: RequestHandler, exchanges: PendingExchange[]) {
     this.#client = client;
-    this.#takes = takes;
+    this.#exchanges = exchanges;
   }
 
   handleRequest(request: Request, responseHandler: ResponseHandler): ContentChannel {
-    let answer: { status: number; headers: [string, string][]; content: Tap } | null = null;
+    let answer: { status: number; headers: [string, string][]; content: CopyingChannel } | null = null;
     const handleResponse = (response: Response): ContentChannel => {
       // Copied first: the recipient may change the response as it passes it on.
       const { status } = response;
       const headers = Array.from(response.headers, ([name, value]): [string, string] => [name, value]);
-      const content = new Tap(responseHandler.handleResponse(response), request);
+      const content = new CopyingChannel(responseHandler.handleResponse(response), request);
       answer ??= { status, headers, content };
       return content;
     };
-    const sent = new Tap(this.#client.handleRequest(request, { handleResponse }), request);
-    this.#takes.push(() => {
+    const sent = new CopyingChannel(this.#client.handleRequest(request, { handleResponse }), request);
+    this.#exchanges.push(() => {
       if (answer === null || answer.content.whole === null || sent.whole === null) return null;
       const { status, headers } = answer;
       const uri = String(request.uri);
@@ -85,7 +85,7 @@ class RecordingClient implements RequestHandler {
 }
 
 /** Passes content on, and keeps a copy. */
-class Tap implements ContentChannel {
+class CopyingChannel implements ContentChannel {
   /** In base64; null until it is closed, and for good if it was cut or too large. */
   whole: string | null = null;
   readonly #target: ContentChannel;

@@ -10,8 +10,8 @@ import type { ServerContext } from '../server-context.ts';
 import { Http1Exchange } from './exchange.ts';
 import { Input, type InputConsumer } from './input.ts';
 import { Output } from './output.ts';
-import { Stopwatch } from './stopwatch.ts';
-import { type Ending, Http1Wire, type WireOwner } from './wire.ts';
+import { StallTimer } from './stall-timer.ts';
+import { type ConnectionOutcome, Http1Wire, type WireOwner } from './wire.ts';
 
 /** Requests in flight on one connection. One more is refused, and then nothing is read until some have ended. */
 const MAX_PIPELINED = 256;
@@ -27,7 +27,7 @@ const STATUS_BY_FAULT: Partial<Record<string, number>> = {
   HPE_CHUNK_EXTENSIONS_OVERFLOW: 413,
 };
 
-/** A connection that speaks HTTP/1: it turns what it reads into exchanges, and gives their responses turns. */
+/** A connection that speaks HTTP/1: it turns what it reads into exchanges, and sends their responses in order. */
 export class Http1Connection
   extends Connection<Http1Exchange>
   implements InputConsumer, MessageListener, BodySource, WireOwner
@@ -35,8 +35,8 @@ export class Http1Connection
   readonly output: Output;
   readonly #input: Input;
   readonly #reader: MessageReader;
-  readonly #waiting = new Stopwatch();
-  readonly #stall = new Stopwatch();
+  readonly #waiting = new StallTimer();
+  readonly #stall = new StallTimer();
   #ordinal = 0;
   /** The exchange of the last request, while that is in flight. */
   #latest: Http1Exchange | null = null;
@@ -161,7 +161,7 @@ export class Http1Connection
     this.close();
   }
 
-  wireEnded(wire: Http1Wire, ending: Ending): void {
+  wireEnded(wire: Http1Wire, ending: ConnectionOutcome): void {
     if (ending === 'close') this.end();
     else if (ending === 'half') this.output.end(ignore);
     else if (ending === 'reset') this.#reset();

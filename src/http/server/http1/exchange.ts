@@ -8,7 +8,7 @@ import { ServerExchange } from '../server-exchange.ts';
 import type { Http1Connection } from './connection.ts';
 import type { Http1Wire } from './wire.ts';
 
-const NOTHING = new Uint8Array(0);
+const NO_BYTES = new Uint8Array(0);
 
 /** Java's client and `curl --http2` offer this with ordinary requests. An app that took it would get round routing. */
 const HTTP2 = /^h2c?\b/i;
@@ -85,8 +85,8 @@ export class Http1Exchange extends ServerExchange {
     const switches = response.status === 101 && this.offersUpgrade;
     const channel = super.handleResponse(response);
     this.decideUpgrade(switches);
-    // The client says nothing until it has this head, and a handler may say nothing until the client has.
-    if (switches && !(response instanceof RelayedResponse)) channel.write(NOTHING);
+    // Send the head now: the client sends nothing until it has it, and the handler may be waiting for the client.
+    if (switches && !(response instanceof RelayedResponse)) channel.write(NO_BYTES);
     return channel;
   }
 

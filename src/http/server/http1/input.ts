@@ -8,9 +8,9 @@ export interface InputConsumer {
   readonly isReadyForEnd: boolean;
   /** Takes some of `bytes` from `start` on, and returns where it stopped. They are valid only during the call. */
   take(bytes: Buffer, start: number): number;
-  /** It has had all that has come so far. */
+  /** Called when the consumer has taken every byte received so far. */
   caughtUp(): void;
-  /** It has had all that will ever come. */
+  /** Called when the client has ended its side and the consumer has taken every byte. */
   inputEnded(): void;
 }
 

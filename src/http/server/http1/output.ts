@@ -57,7 +57,7 @@ export class Output {
     this.#schedule();
   }
 
-  /** What is `transient` is copied if it has to wait. */
+  /** If `isTransient`, the bytes are valid only during the call, and are copied if they have to wait. */
   sendBytes(bytes: Uint8Array, isTransient: boolean): void {
     if (bytes.length <= MAX_JOINED_BYTES) return void this.sendText(toBuffer(bytes).toString('latin1'));
     const text = this.#text;
@@ -76,7 +76,9 @@ export class Output {
     this.#socket.uncork();
   }
 
-  /** Calls `listener` when all that was sent has left, but never at once. If the connection breaks first, it never does. */
+  /**
+   * Calls `listener` when all that was sent has left, but never at once. If the connection breaks first, it never does.
+   */
   whenSent(listener: () => void): void {
     this.#waiting ??= [];
     this.#waiting.push(listener);

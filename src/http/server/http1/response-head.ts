@@ -10,7 +10,7 @@ const IDLE_TIMEOUT = /(\nkeep-alive:[^\r]*?timeout=)\d+/i;
 const EMPTY_LAST_LINE = /(?<=\n)\r?\n$/;
 
 /** What decides how a response is framed, besides the response. */
-export interface HeadTerms {
+export interface HeadOptions {
   readonly method: string;
   readonly httpVersion: string;
   /** How long the connection may stay unused, in whole seconds. */
@@ -32,7 +32,7 @@ let date = { second: 0, line: '' };
 export function formatResponseHead(
   { status, statusText, headers, trailers }: HttpResponseView,
   length: number | null,
-  terms: HeadTerms,
+  options: HeadOptions,
   mayKeepAlive: boolean,
 ): ResponseHead {
   const lines = headers.toFlat();
@@ -50,8 +50,8 @@ export function formatResponseHead(
     else if (isNamed(name, 'transfer-encoding')) coding = lines[at + 1] as string;
   }
 
-  const hasContent = mayHaveContent(terms.method, status);
-  const mayChunk = terms.httpVersion !== '1.0' && terms.httpVersion !== '0.9';
+  const hasContent = mayHaveContent(options.method, status);
+  const mayChunk = options.httpVersion !== '1.0' && options.httpVersion !== '0.9';
   const isFramed = !hasContent || named.length || coding !== null;
   // Without chunks and without keep-alive, the close marks the end.
   const addsLength = !isFramed && length !== null && !trailers && !named.trailer && (mayChunk || mayKeepAlive);
@@ -64,10 +64,11 @@ export function formatResponseHead(
   if (addsLength) text += `Content-Length: ${length}\r\n`;
   if (!named.date) text += dateLine();
   if (!named.connection) text += keepsAlive ? 'Connection: keep-alive\r\n' : 'Connection: close\r\n';
-  if (keepsAlive && !named.keepAlive && terms.idleSeconds > 0) text += `Keep-Alive: timeout=${terms.idleSeconds}\r\n`;
+  if (keepsAlive && !named.keepAlive && options.idleSeconds > 0)
+    text += `Keep-Alive: timeout=${options.idleSeconds}\r\n`;
   text += addsChunks ? 'Transfer-Encoding: chunked\r\n\r\n' : '\r\n';
   if (keepsAlive ? named.keepAlive : !saysClose && (named.connection || named.keepAlive))
-    text = keepsAlive ? withIdleTimeout(text, terms) : withClose(text);
+    text = keepsAlive ? withIdleTimeout(text, options) : withClose(text);
   return { text, isChunked, keepsAlive };
 }
 
@@ -86,8 +87,11 @@ export function formatLines(lines: readonly string[]): string {
   return text;
 }
 
-/** How long a connection stays open is the host's to say, since it outlives releases and serves every app. */
-export function withIdleTimeout(head: string, { idleSeconds }: HeadTerms): string {
+/**
+ * Puts the host's idle timeout in a Keep-Alive header. The host decides it, since a connection outlives releases and
+ * serves every app.
+ */
+export function withIdleTimeout(head: string, { idleSeconds }: HeadOptions): string {
   const found = IDLE_TIMEOUT.exec(head);
   if (found === null) return head;
   const [whole, name = ''] = found;

@@ -8,7 +8,7 @@ import {
   formatBareHead,
   formatLines,
   formatResponseHead,
-  type HeadTerms,
+  type HeadOptions,
   withClose,
   withIdleTimeout,
 } from './response-head.ts';
@@ -17,17 +17,17 @@ import {
 const MAX_UNSENT_INTERIM_BYTES = 1024 * 1024;
 
 /** What becomes of the connection after a response. With `half`, the client may go on sending. */
-export type Ending = 'keep' | 'close' | 'half' | 'reset';
+export type ConnectionOutcome = 'keep' | 'close' | 'half' | 'reset';
 
 export interface WireOwner {
   readonly output: Output;
   readonly idleSeconds: number;
   /** All of the response has gone to the output. */
-  wireEnded(wire: Http1Wire, ending: Ending): void;
+  wireEnded(wire: Http1Wire, ending: ConnectionOutcome): void;
 }
 
-/** One response's turn on an HTTP/1 connection. Until the responses before it have ended, it holds what it is given. */
-export class Http1Wire implements ResponseWire, HeadTerms {
+/** Sends one response on an HTTP/1 connection. It buffers its output until the responses before it have ended. */
+export class Http1Wire implements ResponseWire, HeadOptions {
   readonly method: string;
   readonly httpVersion: string;
   /** The wire of the next request, if that came before this response had ended. */
@@ -44,7 +44,7 @@ export class Http1Wire implements ResponseWire, HeadTerms {
   #isRelaying = false;
   /** Whether the client could tell that the content is incomplete if the connection just closed. */
   #hasEnd = true;
-  #ending: Ending | null = null;
+  #ending: ConnectionOutcome | null = null;
 
   constructor(owner: WireOwner, method: string, httpVersion: string, keepsAlive: boolean, hasTurn: boolean) {
     this.#owner = owner;
@@ -174,7 +174,7 @@ export class Http1Wire implements ResponseWire, HeadTerms {
     this.#heldBytes += item.length;
   }
 
-  #end(ending: Ending): void {
+  #end(ending: ConnectionOutcome): void {
     if (this.#ending !== null) return;
     this.#ending = ending;
     if (this.#held === null) this.#owner.wireEnded(this, ending);

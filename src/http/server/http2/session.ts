@@ -42,7 +42,7 @@ export class Http2Connection extends Connection {
   }
 
   override windDown(): void {
-    // Not before the stream that is being opened has been answered with whatever refusal is its due.
+    // Close in the next turn, so that a stream which is being opened can still get its refusal.
     setImmediate(() => this.#session.close());
   }
 

@@ -49,7 +49,7 @@ export class Http2Wire implements ResponseWire {
 
   writeHead({ status, headers, trailers }: HttpResponseView, length: number | null): void {
     const stream = this.#stream;
-    // Its "close" is on its way, and fails the response.
+    // The stream is about to emit "close", which fails the response.
     if (stream.closed || stream.destroyed) return;
     const fields = fieldsOf(headers.toFlat());
     if (length !== null) fields['content-length'] = length;

@@ -1,7 +1,7 @@
 import type { Request } from '../request.ts';
 
 /** Lets a bounded number of requests work at once, and a bounded number wait their turn in order. */
-export class Slots {
+export class ConcurrencyLimiter {
   readonly #maxWaiting: number;
   readonly #waiting = new Set<() => void>();
   #free: number;

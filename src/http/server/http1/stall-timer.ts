@@ -1,5 +1,5 @@
-/** Measures how long something has stayed the same, by being asked at intervals. It is never ahead of the truth. */
-export class Stopwatch {
+/** Measures how long a value has stayed the same, by sampling it at intervals. It never overestimates. */
+export class StallTimer {
   #mark: string | number | null = null;
   #elapsed = 0;
 

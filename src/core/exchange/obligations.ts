@@ -12,8 +12,11 @@ const UNMET: Record<Obligation, string> = {
   responseContent: 'the response content is not closed',
 };
 
-/** Keeps a request alive, with a single reference, while any party still owes something, and can say what. */
-export class Holds {
+/**
+ * Keeps a request alive, with one reference, until it is answered, its channels are closed and their completions are
+ * settled. A leak report lists what is missing.
+ */
+export class Obligations {
   readonly #reference: ResourceReference;
   readonly #handler: RequestHandler;
   #owed: number = BITS.call | BITS.response;
@@ -24,20 +27,20 @@ export class Holds {
     this.#reference = request.refer(this);
   }
 
-  take(obligation: Obligation): void {
+  add(obligation: Obligation): void {
     this.#owed |= BITS[obligation];
   }
 
-  drop(obligation: Obligation): void {
+  fulfil(obligation: Obligation): void {
     this.#owed &= ~BITS[obligation];
     this.#releaseIfFree();
   }
 
-  takeCompletion(): void {
+  addCompletion(): void {
     this.#completions++;
   }
 
-  dropCompletion(): void {
+  settleCompletion(): void {
     this.#completions--;
     this.#releaseIfFree();
   }

@@ -3,11 +3,11 @@ import { isPendingTimer } from '../../http/internals/index.ts';
 
 const FIRST_SWEEP_AT = 256;
 
-/** The methods by which things are ended, the most forceful first. */
-const ENDINGS = ['terminate', 'kill', 'destroy', 'close', 'disable', 'disconnect'];
+/** The methods that close a handle, the most forceful first. */
+const CLOSE_METHODS = ['terminate', 'kill', 'destroy', 'close', 'disable', 'disconnect'];
 
-/** The signs by which the things that keep a process alive say that they no longer do. */
-interface Vital {
+/** The properties by which a socket, a server or a child process shows whether it is still open. */
+interface LivenessFlags {
   destroyed?: boolean;
   listening?: boolean;
   exitCode?: number | null;
@@ -17,7 +17,7 @@ interface Vital {
  * The timers, sockets, servers and processes that a bundle has opened, to be ended with it as an exit would end them.
  * They are held weakly: whatever is still open, Node itself keeps alive.
  */
-export class Belongings {
+export class OpenHandles {
   #items: WeakRef<object>[] = [];
   #sweepAt = FIRST_SWEEP_AT;
   #hasEnded = false;
@@ -31,14 +31,14 @@ export class Belongings {
     return this.#items.some((reference) => {
       const item = reference.deref() ?? {};
       if (isPendingTimer(item)) return item.hasRef();
-      const { destroyed, listening, exitCode } = item as Vital;
+      const { destroyed, listening, exitCode } = item as LivenessFlags;
       return destroyed === false || listening === true || exitCode === null;
     });
   }
 
   add<T>(item: T): T {
     if (typeof item !== 'object' || item === null) return item;
-    // Not at once: its maker has yet to add the listeners that must not hear of it.
+    // Close it on the next tick, so that the listeners which its creator is about to add are removed too.
     if (this.#hasEnded) process.nextTick(end, item);
     else if (this.#items.push(new WeakRef(item)) >= this.#sweepAt) {
       this.#items = this.#items.filter((kept) => kept.deref() !== undefined);
@@ -54,10 +54,10 @@ export class Belongings {
 }
 
 function end(item: object | undefined): void {
-  // A process that has exited does not hear its sockets close, and so does not try to reconnect.
+  // Remove the listeners first, as an exit would: code that sees its socket close may try to reconnect.
   if (item instanceof EventEmitter) item.removeAllListeners().on('error', () => {});
   const methods = (item ?? {}) as Record<string, ((signal?: string) => unknown) | undefined>;
-  const name = ENDINGS.find((candidate) => typeof methods[candidate] === 'function');
+  const name = CLOSE_METHODS.find((candidate) => typeof methods[candidate] === 'function');
   try {
     if (name !== undefined) methods[name]?.(...(name === 'kill' ? ['SIGKILL'] : []));
   } catch {
