@@ -219,6 +219,25 @@ describe('an asynchronous destroy()', () => {
     expect(timer.pending).toBe(0);
   });
 
+  it('is awaited in a handler from another copy of the library', async () => {
+    const other = await import(pathToFileURL(join(ROOT, 'dist/index.js')).href);
+    expect(other.AsyncRequestHandler).not.toBe(AsyncRequestHandler);
+    const { loader, serve } = await started();
+    let finish: () => void;
+    class Foreign extends other.AsyncRequestHandler {
+      destroy() {
+        return new Promise<void>((resolve) => {
+          finish = resolve;
+        });
+      }
+    }
+    serve(new Foreign() as never);
+    const { terminated } = loader.activateContainer(null);
+    expect(await isPending(terminated)).toBe(true);
+    finish();
+    await Promise.all([terminated, loader.stop()]);
+  });
+
   it('may stop a loader of its own', async () => {
     const [outer, inner] = [await started(), await started()];
     const slow = new Slow();
