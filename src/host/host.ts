@@ -3,28 +3,33 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { type Application, ContainerActivator, type Injector } from '../application/index.ts';
 import { CurrentContainer, HotberthError, Key, Metric, onFault, Timer } from '../core/index.ts';
-import { Events, Installer, Lifecycle, offerLifecycleService, StoreKey } from '../executive/index.ts';
+import { Events, Lifecycle, offerLifecycleService, StoreKey } from '../executive/index.ts';
 import type { AdminPort, AdminPortOptions } from './admin/admin-port.ts';
+import { Controller } from './admin/controller.ts';
 import { AdminServer } from './admin/server.ts';
-import { Changes, type HostParts } from './changes.ts';
 import { createExecutive } from './configure.ts';
-import { Controller } from './controller.ts';
+import { abortBadCanaries } from './deploy/canary-guard.ts';
+import { ChangeQueue } from './deploy/change-queue.ts';
+import { Cleaner } from './deploy/cleaner.ts';
+import { localCommit } from './deploy/commit-protocol.ts';
+import { Deployer } from './deploy/deployer.ts';
+import type { HostParts } from './deploy/host-parts.ts';
 import type { Fleet, FleetOptions } from './fleet/fleet.ts';
 import { GenerationStore } from './generations/generation-store.ts';
 import { adminSocketPath, prepareHome } from './home.ts';
 import { type ListenerOptions, Listeners } from './listeners/listeners.ts';
 import { notifySystemd } from './listeners/systemd.ts';
 import { CutLog } from './observability/cut-log.ts';
+import { HostObserver } from './observability/host-observer.ts';
 import { AccessLog } from './observability/logs/access-log.ts';
 import { LogBook, type LogListener } from './observability/logs/log-book.ts';
-import { Observatory } from './observability/observatory.ts';
 import { Registry } from './observability/registry.ts';
 import { findTracer } from './observability/tracing.ts';
-import { Janitor } from './releases/janitor.ts';
-import { DEFAULT_MAX_PENDING } from './routing/overload.ts';
+import { DEFAULT_MAX_PENDING } from './releases/load-shedder.ts';
 import type { RateLimit } from './routing/rate-limiter.ts';
+import { Router } from './routing/router.ts';
+import { appOf } from './routing/routes.ts';
 import { Throttle } from './routing/throttle.ts';
-import { Switchboard } from './switchboard.ts';
 
 export interface HostOptions {
   home: string;
@@ -53,7 +58,7 @@ export const HostOptions: Key<HostOptions> = new Key('HostOptions');
 const DEFAULT_KEEP = 10;
 
 /** How long after the last release has stopped a client may take to read the rest of its response. */
-const LAST_WORDS = 2000;
+const FINAL_READ_TIME = 2000;
 
 /** The stock application. It turns deploys into generations, and generations into containers. */
 export class Host implements Application {
@@ -64,7 +69,7 @@ export class Host implements Application {
   readonly #undo: (() => unknown)[] = [];
   #fleet: Fleet | null = null;
   #admin: AdminServer | null = null;
-  #running: { listeners: Listeners; changes: Changes; controller: Controller; log(message: string): void } | null =
+  #running: { listeners: Listeners; deployer: Deployer; controller: Controller; log(message: string): void } | null =
     null;
   #drained: Promise<void> = Promise.resolve();
   #resumed: Promise<void> = Promise.resolve();
@@ -97,7 +102,7 @@ export class Host implements Application {
     const timer = this.#timer;
     await prepareHome(home);
     const logs = new LogBook(join(home, 'logs'), { echo });
-    const log = (message: string): void => logs.write({ app: null, stream: 'host', message });
+    const log = (message: string): void => logs.host(message);
     const executive = await createExecutive(this.#options.config, { home, timer });
     await executive.start();
     offerLifecycleService(executive.get(Lifecycle.key), executive);
@@ -112,14 +117,14 @@ export class Host implements Application {
     const tracer = await findTracer(log);
     const generations = new GenerationStore(executive.get(StoreKey));
     await generations.load();
-    const janitor = new Janitor(executive.get(Installer.key), generations, logs, keepGenerations);
-    for (const warning of janitor.warnings) log(warning);
+    const cleaner = new Cleaner(executive, generations, logs, keepGenerations);
+    for (const warning of cleaner.warnings) log(warning);
 
     const current = this.#injector.get(CurrentContainer);
-    const access = this.#options.accessLog ? new AccessLog(join(home, 'logs')) : null;
+    const access = this.#options.accessLog ? new AccessLog(join(home, 'logs'), appOf) : null;
     this.#undo.push(() => access?.close());
     const metric = this.#injector.get(Metric);
-    const cuts = new CutLog(logs, metric, timer);
+    const cuts = new CutLog(logs, metric, timer, appOf);
     this.#undo.push(() => cuts.flush());
     const observers = { onServed: access?.write, onCut: cuts.record };
     const listeners = new Listeners(current, { ...this.#options.listeners, ...observers }, timer, log);
@@ -133,20 +138,13 @@ export class Host implements Application {
     const { maxPending = DEFAULT_MAX_PENDING, rateLimit, startsEmpty } = this.#options;
     const throttle = rateLimit === undefined ? null : new Throttle(rateLimit, timer);
     const context = { metric, tracer, maxPending, executive, current, logs, port, servers };
-    const switchboard = new Switchboard(this.#injector.get(ContainerActivator), servers, context, throttle);
-    const parts = { context, switchboard, generations, janitor };
-    const changes = new Changes(parts);
-    if (this.#options.fleet !== undefined) {
-      const { hostName = `${hostname()}:${port}`, ...nats } = this.#options.fleet;
-      const fleet = new (await import('./fleet/fleet.ts')).Fleet(
-        { ...nats, hostName, keep: keepGenerations },
-        parts,
-        changes,
-        url,
-      );
-      changes.assembly = this.#fleet = fleet;
-      this.#undo.push(() => fleet.close());
-    }
+    const router = new Router(this.#injector.get(ContainerActivator), servers, context, throttle);
+    const parts = { executive, router, generations, cleaner, logs, port };
+    const queue = new ChangeQueue(() => cleaner.sweep(router.running.map(({ record }) => record)));
+    router.on('releaseStopped', () => queue.cleanUpSoon());
+    const fleet = await this.#createFleet(parts, queue, url);
+    const deployer = new Deployer(parts, queue, fleet ?? localCommit(generations));
+    abortBadCanaries(parts, deployer);
     const { version } = createRequire(import.meta.url)('../../package.json');
     const about = {
       pid: process.pid,
@@ -156,13 +154,15 @@ export class Host implements Application {
       adminUrl,
       startedAt: new Date(timer.now()).toISOString(),
     };
-    const controller = new Controller(parts, changes, about, this.#observe(parts));
-    this.#running = { listeners, changes, controller, log };
+    const controller = new Controller(parts, deployer, fleet, about, this.#observe(parts));
+    this.#running = { listeners, deployer, controller, log };
     const stored = startsEmpty ? undefined : generations.all[0];
     if (stored) log(`Resuming generation ${stored.number}`);
-    this.#resumed = changes.resume(stored, this.#options.expectsDeploy === true || this.#fleet !== null).finally(() => {
-      this.#isResuming = false;
-    });
+    this.#resumed = deployer
+      .resume(stored, this.#options.expectsDeploy === true || this.#fleet !== null)
+      .finally(() => {
+        this.#isResuming = false;
+      });
     try {
       this.#admin = await AdminServer.listen({
         socketPath: adminSocketPath(home),
@@ -181,7 +181,7 @@ export class Host implements Application {
   async stop(): Promise<void> {
     if (this.#running === null) return;
     this.#isStopping = true;
-    const { listeners, changes, controller, log } = this.#running;
+    const { listeners, deployer, controller, log } = this.#running;
     const inFlight = controller.status().apps.reduce((sum, app) => sum + app.inFlight, 0);
     log(
       inFlight > 0 ? `Stopping when ${inFlight} request(s) have finished. Press Ctrl-C again to cut them.` : 'Stopping',
@@ -189,9 +189,9 @@ export class Host implements Application {
     notifySystemd('STOPPING=1');
     this.#fleet?.leave();
     await listeners.stopAccepting();
-    changes.shutDown();
-    this.#drained = changes.ended().then(async () => {
-      const unschedule = this.#timer.schedule(LAST_WORDS, () => listeners.abort());
+    deployer.shutDown();
+    this.#drained = deployer.ended().then(async () => {
+      const unschedule = this.#timer.schedule(FINAL_READ_TIME, () => listeners.abort());
       await listeners.close();
       unschedule();
     });
@@ -209,6 +209,16 @@ export class Host implements Application {
     await this.#admin?.close();
   }
 
+  async #createFleet(parts: HostParts, queue: ChangeQueue, url: string): Promise<Fleet | null> {
+    if (this.#options.fleet === undefined) return null;
+    const { keepGenerations: keep = DEFAULT_KEEP } = this.#options;
+    const { hostName = `${hostname()}:${parts.port}`, ...nats } = this.#options.fleet;
+    const fleet = new (await import('./fleet/fleet.ts')).Fleet({ ...nats, hostName, keep }, parts, queue, url);
+    this.#fleet = fleet;
+    this.#undo.push(() => fleet.close());
+    return fleet;
+  }
+
   async #createAdminPort(log: (message: string) => void): Promise<AdminPort | undefined> {
     if (this.#options.adminPort === undefined) return undefined;
     const port = new (await import('./admin/admin-port.ts')).AdminPort(this.#options.adminPort, this.#timer, log);
@@ -216,14 +226,15 @@ export class Host implements Application {
     return port;
   }
 
-  #observe({ context: { metric, executive }, switchboard }: HostParts): Observatory {
-    const observatory = new Observatory(this.#injector.get(Registry.key), metric, executive, switchboard);
-    const { readiness } = observatory;
-    this.#undo.push(() => observatory.close());
+  #observe({ executive, router }: HostParts): HostObserver {
+    const metric = this.#injector.get(Metric);
+    const observer = new HostObserver(this.#injector.get(Registry.key), metric, executive, router);
+    const { readiness } = observer;
+    this.#undo.push(() => observer.close());
     readiness.add(() => (this.#isResuming ? 'resuming' : null));
-    readiness.add(() => (this.#options.expectsDeploy && switchboard.generation === 0 ? 'deploying' : null));
+    readiness.add(() => (this.#options.expectsDeploy && router.generation === 0 ? 'deploying' : null));
     readiness.add(() => this.#fleet?.unreadiness ?? null);
     readiness.add(() => (this.#isStopping ? 'stopping' : null));
-    return observatory;
+    return observer;
   }
 }

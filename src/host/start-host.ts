@@ -1,13 +1,13 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Binder, runApplication } from '../application/index.ts';
 import { MetricConsumer } from '../core/index.ts';
-import type { HostApi } from './api/host-api.ts';
+import type { HostApi } from './api/index.ts';
 import { Host, HostOptions } from './host.ts';
 import { notifySystemd } from './listeners/systemd.ts';
 import { Registry } from './observability/registry.ts';
 
 /** A stored app that is slower than this to start does not hold up the rest of `serve`. */
-const RESUME_PATIENCE = 10_000;
+const MAX_RESUME_WAIT = 10_000;
 
 export interface RunningHost {
   readonly api: HostApi;
@@ -34,7 +34,7 @@ export async function startHost(options: Omit<HostOptions, 'stop'>): Promise<Run
   });
   const host = application as Host;
   const { controller, resumed } = host;
-  await Promise.race([resumed, stopped, delay(RESUME_PATIENCE, null, { ref: false })]);
+  await Promise.race([resumed, stopped, delay(MAX_RESUME_WAIT, null, { ref: false })]);
   await host.caughtUp();
   return { api: controller, announceReady: () => notifySystemd('READY=1'), stopped, stop };
 }

@@ -91,7 +91,7 @@ describe('a working tree', () => {
     const { home, source } = first;
     write(home, { [`${folder}/`]: '' });
     const { exited, kill } = startScript(
-      `import { FileStore } from ${built('store/index.js')};
+      `import { FileStore } from ${built('store/public.js')};
        import { Installer } from ${built('executive/installer/installer.js')};
        const [, home, source] = process.argv;
        const installer = new Installer(await FileStore.open(home + '/store'), { home });

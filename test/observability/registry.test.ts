@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { onFault } from '../../src/core/report.ts';
 import { Events } from '../../src/executive/events/events.ts';
-import { Observatory } from '../../src/host/observability/observatory.ts';
+import { HostObserver } from '../../src/host/observability/host-observer.ts';
 import { exposition } from '../../src/host/observability/prometheus.ts';
 import { MAX_FOREIGN_SERIES, Registry } from '../../src/host/observability/registry.ts';
 import { ReleaseMeter } from '../../src/host/observability/release-meter.ts';
@@ -40,9 +40,9 @@ it("apps' metrics are made valid and bounded, and cannot crowd out the host's", 
 it('the state documents describe the last whole minute', () => {
   const [registry, timer] = [new Registry(), new ManualTimer()];
   const executive = { timer, get: () => new Events() };
-  const observatory = new Observatory(registry, registry, executive as never, {
+  const observer = new HostObserver(registry, registry, executive as never, {
     generation: 3,
-    active: [],
+    draining: 0,
     running: [],
   });
   const passMinute = () => {
@@ -51,22 +51,22 @@ it('the state documents describe the last whole minute', () => {
   const from = timer.now() / 1000;
   const meter = meterOf(registry, 'tree');
   for (const seconds of [1, 2, 6]) meter.responded(200, seconds);
-  expect(healthDocument(observatory).metrics).toEqual({});
+  expect(healthDocument(observer).metrics).toEqual({});
   passMinute();
-  expect(healthDocument(observatory).metrics).toEqual({
+  expect(healthDocument(observer).metrics).toEqual({
     snapshot: { from, to: from + 60 },
     values: [
       { name: 'requestsPerSecond', values: { count: 3, rate: 0.05 } },
       { name: 'latencySeconds', values: { count: 3, rate: 0.05, average: 3, sum: 9, last: 6, max: 6, min: 1 } },
     ],
   });
-  expect(metricsDocument(observatory).metrics.values).toContainEqual({
+  expect(metricsDocument(observer).metrics.values).toContainEqual({
     name: 'hotberth.requests',
     values: { count: 3, rate: 0.05 },
     dimensions: { app: 'shop', version: '1', release: 'tree', status: '2xx' },
   });
-  expect(snapshotText(observatory.snapshot)).toContain('hotberth_host_request_duration_seconds_max 6\n');
+  expect(snapshotText(observer.snapshot)).toContain('hotberth_host_request_duration_seconds_max 6\n');
   passMinute();
-  expect(healthDocument(observatory).metrics.values?.[0]?.values).toEqual({ count: 0, rate: 0 });
-  observatory.close();
+  expect(healthDocument(observer).metrics.values?.[0]?.values).toEqual({ count: 0, rate: 0 });
+  observer.close();
 });

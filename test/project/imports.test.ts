@@ -25,6 +25,8 @@ const REFUSED = {
   isolate: ['../executive/index.ts', '../../host/index.ts'],
   testing: ['../host/index.ts', '../executive/index.ts'],
   host: ['../cli/index.ts', '../isolate/index.ts', '../../executive/installer/a.ts'],
+  'host/observability': ['../admin/a.ts', '../../releases/a.ts', '../../core/errors.ts'],
+  'host/deploy': ['../fleet/a.ts', '../../admin/a.ts'],
   cli: ['../executive/archive/pack.ts', '../host/a.ts'],
 };
 
@@ -35,6 +37,7 @@ const ALLOWED = {
   isolate: ['../link/index.ts', '../../http/fetch/index.ts'],
   testing: ['../application/index.ts', '../core/index.ts'],
   host: ['../executive/index.ts', '../core/index.ts'],
+  'host/admin': ['../observability/a.ts', '../deploy/a.ts', '../../core/index.ts'],
   cli: ['../host/index.ts', 'commander'],
 };
 

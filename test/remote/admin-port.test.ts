@@ -6,7 +6,11 @@ import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { expect } from 'vitest';
 import { MAX_CONNECTIONS } from '../../src/host/admin/protocol.ts';
-import { MAX_STRANGERS, STRANGER_PATIENCE, Strangers } from '../../src/host/admin/strangers.ts';
+import {
+  AUTHENTICATION_TIMEOUT,
+  MAX_UNAUTHENTICATED,
+  UnauthenticatedConnections,
+} from '../../src/host/admin/unauthenticated.ts';
 import { filesHolding, freePort, test, until } from '../support/index.ts';
 import { BEARER, remoteHost, shop, TOKEN } from './remote-host.ts';
 
@@ -74,14 +78,14 @@ test('the token reaches no app, log or stored file', async ({ sandbox }) => {
 test('idle connections shut out neither the socket nor the holder of the token', async ({ sandbox }) => {
   const { admin, port, socket, host } = await remoteHost(sandbox);
   const idle: Socket[] = [];
-  while (idle.length < MAX_CONNECTIONS + MAX_STRANGERS + 10) {
+  while (idle.length < MAX_CONNECTIONS + MAX_UNAUTHENTICATED + 10) {
     const stranger = connect(port, '127.0.0.1').on('error', () => {});
     idle.push(stranger.resume());
     await once(stranger, 'connect');
   }
   expect((await socket.status()).generation).toBe(0);
   expect((await admin.ask('/v1/status', { headers: BEARER })).status).toBe(200);
-  await until('the oldest are closed', () => idle.filter(({ closed }) => !closed).length <= MAX_STRANGERS);
+  await until('the oldest are closed', () => idle.filter(({ closed }) => !closed).length <= MAX_UNAUTHENTICATED);
   expect((await host.command.kill('SIGTERM')).code).toBe(0);
 });
 
@@ -91,13 +95,13 @@ test('a connection that shows no token in time is closed, and one that does stay
     due.set(task, delay);
     return () => void due.delete(task);
   };
-  const strangers = new Strangers({ now: () => 0, schedule });
+  const strangers = new UnauthenticatedConnections({ now: () => 0, schedule });
   const peer = (remotePort: number) => Object.assign(new PassThrough(), { remotePort }) as unknown as Socket;
   const [slow, known] = [peer(1), peer(2)];
   strangers.add(slow);
   strangers.add(known);
   strangers.admit(known);
-  expect([...due.values()]).toEqual([STRANGER_PATIENCE]);
+  expect([...due.values()]).toEqual([AUTHENTICATION_TIMEOUT]);
   for (const task of due.keys()) task();
   expect([slow.destroyed, known.destroyed]).toEqual([true, false]);
 });

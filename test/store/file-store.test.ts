@@ -93,7 +93,7 @@ describe('the file store', () => {
   it('holds the last acknowledged value or the next, whole, after its writer is killed', async () => {
     const folder = temporaryFolder();
     const writer = `
-      import { Data, FileStore } from ${built('store/index.js')};
+      import { Data, FileStore } from ${built('store/public.js')};
       const handle = await (await FileStore.open(process.argv[1])).openHandle(true);
       for (let n = 0; n < 1000; n++) {
         const data = Data.object({ n, padding: 'x'.repeat(500_000) });
@@ -119,7 +119,7 @@ describe('the file store', () => {
 
 describe('the lock on a file store', () => {
   const locker = `
-    import { FileStore } from ${built('store/index.js')};
+    import { FileStore } from ${built('store/public.js')};
     process.stdin.once('data', () => FileStore.open(process.argv[1]).then(() => 'won', (e) => e.code).then(console.log));
     console.log('ready');`;
 

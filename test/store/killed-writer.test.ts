@@ -6,7 +6,7 @@ import { built, startScript, temporaryFolder, using } from './support.ts';
 const writer = `
   import fs from 'node:fs/promises';
   import { syncBuiltinESMExports } from 'node:module';
-  import { Data, FileStore } from ${built('store/index.js')};
+  import { Data, FileStore } from ${built('store/public.js')};
   const handle = await (await FileStore.open(process.argv[1])).openHandle(true);
   let left = Number(process.argv[2]);
   const sample = await fs.open(process.execPath);

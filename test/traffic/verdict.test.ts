@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { HeaderFields } from '../../src/core/header-fields.ts';
 import { Uri } from '../../src/core/uri.ts';
 import { foregroundModule } from '../../src/executive/foreground/foreground.ts';
-import { CanaryJudge } from '../../src/host/routing/canary-judge.ts';
+import { CanaryMonitor } from '../../src/host/routing/canary-monitor.ts';
 import { ManualTimer } from '../../src/testing/manual-timer.ts';
 
 function seeded(seed: number) {
@@ -18,17 +18,17 @@ function trial(random, { share, stableRate, canaryRate, perLook = 10, pause = 50
   const release = () => ({
     settings: { name: 'app' },
     condition: { state: 'running' },
-    tally: { requests: 0, errors: 0 },
+    counter: { requests: 0, errors: 0 },
   });
   const [stable, canary] = [release(), release()];
-  const send = ({ tally }, rate) => {
-    tally.requests++;
-    if (random() < rate) tally.errors++;
+  const send = ({ counter }, rate) => {
+    counter.requests++;
+    if (random() < rate) counter.errors++;
   };
   for (let count = 0; count < before; count++) send(stable, stableRate);
   const timer = new ManualTimer();
   let abortedAt = null;
-  new CanaryJudge(timer, () => (abortedAt ??= canary.tally.requests)).watch({
+  new CanaryMonitor(timer, () => (abortedAt ??= canary.counter.requests)).watch({
     releases: [stable],
     candidates: [{ release: canary, share }],
   });

@@ -11,7 +11,7 @@ import { Guard } from './guard.ts';
 import { ADMIN_HEADER, isLoopback, MAX_CONNECTIONS } from './protocol.ts';
 import { sendError } from './replies.ts';
 import { ROUTES } from './routes.ts';
-import { MAX_STRANGERS, Strangers } from './strangers.ts';
+import { MAX_UNAUTHENTICATED, UnauthenticatedConnections } from './unauthenticated.ts';
 
 /** A follower of logs whose machine has vanished would otherwise hold its connection for good. */
 const PROBE_AFTER = 60_000;
@@ -40,7 +40,7 @@ export class AdminPort {
   readonly #options: AdminPortOptions;
   readonly #log: (message: string) => void;
   readonly #guard: Guard;
-  readonly #strangers: Strangers;
+  readonly #unauthenticated: UnauthenticatedConnections;
   readonly #certificates: CertificateFiles;
   readonly #server: Server;
   #files: ReadonlyMap<string, ConsoleFile> = new Map();
@@ -50,13 +50,15 @@ export class AdminPort {
     this.#options = options;
     this.#log = log;
     this.#guard = new Guard(options.token, options.allowedHosts);
-    this.#strangers = new Strangers(timer);
+    this.#unauthenticated = new UnauthenticatedConnections(timer);
     this.#certificates = new CertificateFiles(options.keyFiles, timer, (message) => log(`Admin port: ${message}`));
     this.#server = options.keyFiles.length > 0 ? this.#createSecureServer() : http.createServer();
-    this.#server.maxConnections = MAX_CONNECTIONS + MAX_STRANGERS;
+    this.#server.maxConnections = MAX_CONNECTIONS + MAX_UNAUTHENTICATED;
     // A large upload on a slow line takes as long as it takes.
     this.#server.requestTimeout = 0;
-    this.#server.on('connection', (socket: Socket) => this.#strangers.add(socket.setKeepAlive(true, PROBE_AFTER)));
+    this.#server.on('connection', (socket: Socket) =>
+      this.#unauthenticated.add(socket.setKeepAlive(true, PROBE_AFTER)),
+    );
     this.#server.on('request', (request, response) => this.#screen(request, response));
   }
 
@@ -92,7 +94,7 @@ export class AdminPort {
   close(): void {
     this.#certificates.close();
     this.#server.close();
-    this.#strangers.dismissAll();
+    this.#unauthenticated.closeAll();
   }
 
   #screen(request: IncomingMessage, response: ServerResponse): void {
@@ -103,7 +105,7 @@ export class AdminPort {
       this.#guard.checkSite(request.headers);
       if (!file && !ROUTES.get(path)?.isPublic) {
         this.#guard.checkToken(request.headers);
-        this.#strangers.admit(request.socket);
+        this.#unauthenticated.admit(request.socket);
       }
       if (file) response.writeHead(200, { 'content-type': file.type }).end(file.body);
       else this.#answer(request, response);

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { type ErrorCode, HotberthError, reportFault } from '../../core/index.ts';
-import type { ChangeResult, Reporter } from '../api/host-api.ts';
+import type { ChangeResult, Reporter } from '../api/index.ts';
 import { type ChangeEvent, type ErrorBody, errorBody } from './protocol.ts';
 
 /** How much may wait for a client that does not read before what it can do without is left out. */

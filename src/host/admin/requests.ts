@@ -23,7 +23,7 @@ import {
   type Shape,
   textOf,
 } from '../../manifest/index.ts';
-import type { DeployOptions, DeploySpec, RollbackTarget, UploadedSpec } from '../api/host-api.ts';
+import type { DeployOptions, DeploySpec, RollbackTarget, UploadedSpec } from '../api/index.ts';
 import { MAX_BODY_BYTES, MAX_LOG_LINES } from './protocol.ts';
 
 const DIGEST = /^[0-9a-f]{64}$/;

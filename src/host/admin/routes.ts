@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { HotberthError } from '../../core/index.ts';
 import type { Shape } from '../../manifest/index.ts';
-import type { ChangeResult, HostApi, Reporter } from '../api/host-api.ts';
+import type { ChangeResult, HostApi, Reporter } from '../api/index.ts';
 import type { LogBook } from '../observability/logs/log-book.ts';
 import { sendDescription } from './description.ts';
 import { sendLogs } from './log-stream.ts';
@@ -25,7 +25,7 @@ export interface Call {
 
 export interface Route {
   method: 'GET' | 'POST';
-  /** It tells a stranger nothing, so it needs no token. */
+  /** It reveals nothing, so it needs no token. */
   isPublic?: boolean;
   answer(call: Call): void | Promise<void>;
 }

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { http } from '../../http/index.ts';
-import type { HostApi } from '../api/host-api.ts';
+import type { HostApi } from '../api/index.ts';
 import type { LogBook } from '../observability/logs/log-book.ts';
 import type { AdminPort } from './admin-port.ts';
 import { listenPrivately } from './private-socket.ts';

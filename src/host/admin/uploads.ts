@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { HotberthError } from '../../core/index.ts';
 import { MAX_INDEX_BYTES } from '../../executive/index.ts';
-import type { HostApi, Offer } from '../api/host-api.ts';
+import type { HostApi, Offer } from '../api/index.ts';
 import { UPLOAD_IDLE_TIMEOUT } from './protocol.ts';
 import { readBytes } from './requests.ts';
 

@@ -10,14 +10,19 @@ export type {
   DrainingStatus,
   FleetHost,
   FleetStatus,
+  Health,
   HistoryEntry,
+  HoldingRequest,
   HostApi,
   Isolation,
+  Observer,
   Offer,
+  Reading,
   ReleaseSummary,
   Reporter,
   RollbackTarget,
+  Snapshot,
   Status,
   UploadedSpec,
 } from './host-api.ts';
-export type { LogListener, LogRecord } from './log-record.ts';
+export { type LogEntry, type LogListener, type LogRecord, parseRecord } from './log-record.ts';

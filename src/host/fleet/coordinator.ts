@@ -1,8 +1,8 @@
 import { codeOf, HotberthError, type Timer, toError } from '../../core/index.ts';
-import type { Reporter } from '../api/host-api.ts';
-import type { Prepared } from '../deployer.ts';
+import type { Reporter } from '../api/index.ts';
+import type { Proposal } from '../deploy/commit-protocol.ts';
 import { type GenerationRecord, membersOf } from '../generations/records.ts';
-import type { Head, Proposal } from './head.ts';
+import type { Claim, Head } from './head.ts';
 import { type Membership, unreachable } from './membership.ts';
 
 /** What another host gets for fetching and installing, on top of the longest `startTimeout`. */
@@ -11,10 +11,10 @@ const FETCH_TIME = 5 * 60_000;
 /** How long a coordinator that has lost NATS waits for it before it gives up. */
 const OUTAGE = 15_000;
 
-/** The shelf is swept once in this many generations: listing it is slow, and slower while a NATS server is down. */
+/** The fleet's store is swept once in this many generations: listing it is slow, and slower while a NATS server is down. */
 const SWEEP_EVERY = 10;
 
-export interface Motion {
+export interface CoordinatedChange {
   generation: GenerationRecord;
   /** The id of the generation that it was planned on. */
   base: string | undefined;
@@ -22,94 +22,100 @@ export interface Motion {
   keep: number;
   /** Records that need not be fetched. */
   known: readonly GenerationRecord[];
-  /** Starts it on this host. */
-  prepare(signal: AbortSignal): Promise<Prepared>;
   reporter: Reporter;
 }
 
 /**
- * Takes one change through the fleet: claim the head, shelve the generation, let every live host start it, commit.
+ * Takes one change through the fleet: claim the head, upload the generation, let every live host start it, commit.
  * Commit and withdrawal are each one compare-and-set on the same key, so whatever dies when, only one of them happens.
  */
 export class Coordinator {
   readonly #membership: Membership;
-  readonly #motion: Motion;
-  readonly #proposal: Proposal;
+  readonly #change: CoordinatedChange;
+  readonly #claim: Claim;
   readonly #timer: Timer;
 
-  constructor(membership: Membership, self: Proposal['coordinator'], motion: Motion, timer: Timer) {
+  constructor(membership: Membership, self: Claim['coordinator'], change: CoordinatedChange, timer: Timer) {
     this.#membership = membership;
-    this.#motion = motion;
-    this.#proposal = { id: motion.generation.id, coordinator: self, isOpen: false };
+    this.#change = change;
+    this.#claim = { id: change.generation.id, coordinator: self, isOpen: false };
     this.#timer = timer;
   }
 
-  /** Resolves, with this host's share ready to be activated, once the generation counts. */
-  async run(): Promise<Prepared> {
+  /** Claims the head and shares the generation. The other hosts then start it while this one does. */
+  async propose(): Promise<Proposal> {
     const membership = this.#membership;
-    const { generation, prepare, reporter } = this.#motion;
-    const failure = new AbortController();
-    let here: Promise<Prepared> | null = null;
+    const { generation, reporter } = this.#change;
     await membership.update((head) => this.#claimed(head));
     try {
       reporter.progress('Sharing it with the fleet');
-      await this.#shelve();
-      await membership.update((head) => ({ ...this.#held(head), proposal: { ...this.#proposal, isOpen: true } }));
-      here = prepare(failure.signal).catch((error: unknown) => {
-        throw onHost(this.#proposal.coordinator.name, toError(error).message, error);
-      });
-      const [prepared] = await Promise.all([here, this.#votes(failure.signal)]);
-      reporter.progress(`Committing generation ${generation.number}`);
-      await this.#commit();
-      return prepared;
+      await this.#upload();
+      await membership.update((head) => ({ ...this.#held(head), proposal: { ...this.#claim, isOpen: true } }));
     } catch (error) {
-      failure.abort(error);
-      await here?.then(
-        (prepared) => prepared.discard(toError(error)),
-        () => {},
-      );
-      // If NATS is away, whichever host first sees it again withdraws the proposal.
-      if (codeOf(error) !== 'FLEET_UNREACHABLE') await withdraw(membership, generation.id).catch(() => {});
-      throw error;
+      throw await this.#withdraw(toError(error));
     }
+    const failure = new AbortController();
+    const votes = this.#votes(failure.signal);
+    votes.catch((error: unknown) => failure.abort(error));
+    let isUpHere = false;
+    return {
+      signal: failure.signal,
+      commit: async () => {
+        isUpHere = true;
+        await votes;
+        reporter.progress(`Committing generation ${generation.number}`);
+        await this.#commit();
+      },
+      withdraw: (error) => {
+        // The first failure is the one to report: another host's, or else this one's.
+        failure.abort(isUpHere ? error : onHost(this.#claim.coordinator.name, error.message, error));
+        return this.#withdraw(failure.signal.reason);
+      },
+    };
+  }
+
+  async #withdraw(error: Error): Promise<Error> {
+    // If NATS is away, whichever host first sees it again withdraws the proposal.
+    if (codeOf(error) !== 'FLEET_UNREACHABLE') await withdraw(this.#membership, this.#claim.id).catch(() => {});
+    return error;
   }
 
   #claimed(head: Head | null): Head {
-    if (head?.proposal && head.proposal.id !== this.#proposal.id) throw outrun(head.proposal.coordinator.name);
-    if (head === null || head.history[0]?.id !== this.#motion.base) throw outrun();
-    return { ...head, proposal: this.#proposal };
+    if (head?.proposal && head.proposal.id !== this.#claim.id) throw overtaken(head.proposal.coordinator.name);
+    if (head === null || head.history[0]?.id !== this.#change.base) throw overtaken();
+    return { ...head, proposal: this.#claim };
   }
 
   #held(head: Head | null): Head {
-    if (head?.proposal?.id === this.#proposal.id) return head;
+    if (head?.proposal?.id === this.#claim.id) return head;
     throw new HotberthError(
       'GENERATION_MOVED',
       'The fleet lost sight of this host and withdrew the change. Try again.',
     );
   }
 
-  async #shelve(): Promise<void> {
+  async #upload(): Promise<void> {
     const membership = this.#membership;
-    const { shelf } = membership;
-    const { generation } = this.#motion;
+    const { store } = membership;
+    const { generation } = this.#change;
     // It costs only space if it fails.
-    if (generation.number % SWEEP_EVERY === 0) await membership.persistently(() => this.#sweep()).catch(() => {});
-    for (const { bundle } of membersOf(generation)) await membership.persistently(() => shelf.putBundle(bundle));
-    await membership.persistently(() => shelf.putRecord(generation));
+    if (generation.number % SWEEP_EVERY === 0) await membership.withRetries(() => this.#sweep()).catch(() => {});
+    for (const { bundle } of membersOf(generation)) await membership.withRetries(() => store.putBundle(bundle));
+    await membership.withRetries(() => store.putRecord(generation));
   }
 
   async #sweep(): Promise<void> {
-    const { head, shelf } = this.#membership;
-    const { generation, known } = this.#motion;
+    const { head, store } = this.#membership;
+    const { generation, known } = this.#change;
     const listed = this.#held(head).history.map(
-      ({ id }) => known.find((record) => record.id === id) ?? shelf.getRecord(id),
+      ({ id }) => known.find((record) => record.id === id) ?? store.getRecord(id),
     );
-    await shelf.sweep([generation, ...(await Promise.all(listed))], this.#timer.now());
+    await store.sweep([generation, ...(await Promise.all(listed))], this.#timer.now());
   }
 
   #votes(cancelled: AbortSignal): Promise<true> {
     const { roster } = this.#membership;
-    const { generation, reporter } = this.#motion;
+    const { generation, reporter } = this.#change;
     const deadline =
       this.#timer.now() +
       FETCH_TIME +
@@ -137,7 +143,7 @@ export class Coordinator {
   }
 
   async #commit(): Promise<void> {
-    const { generation, keep } = this.#motion;
+    const { generation, keep } = this.#change;
     const names = membersOf(generation).map(({ manifest }) => manifest.name);
     const commit = (head: Head | null): Head | null => {
       if (head?.history.some(({ id }) => id === generation.id)) return null;
@@ -162,7 +168,7 @@ export async function withdraw(membership: Membership, proposal: string): Promis
   await membership.update((head) => (head?.proposal?.id === proposal ? { ...head, proposal: null } : null));
 }
 
-export function outrun(by = 'another host'): HotberthError {
+export function overtaken(by = 'another host'): HotberthError {
   return new HotberthError(
     'GENERATION_MOVED',
     `A change through ${by} got there first. See "hotberth status", and try again if you still want yours.`,

@@ -2,12 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { codeOf, HotberthError, toError } from '../../core/index.ts';
 import { Events, HOOK_TIMEOUT, Installer } from '../../executive/index.ts';
 import type { NatsOptions } from '../../store/nats/index.ts';
-import type { FleetStatus } from '../api/host-api.ts';
-import type { Assembly, Ballot } from '../assembly.ts';
-import type { Changes, HostParts } from '../changes.ts';
-import { Coordinator, outrun, withdraw } from './coordinator.ts';
+import type { FleetStatus } from '../api/index.ts';
+import type { ChangeQueue } from '../deploy/change-queue.ts';
+import type { CommitProtocol, Transaction } from '../deploy/commit-protocol.ts';
+import type { HostParts } from '../deploy/host-parts.ts';
+import { Coordinator, overtaken, withdraw } from './coordinator.ts';
 import { Follower } from './follower.ts';
-import { Lineage } from './lineage.ts';
+import { HistorySync } from './history-sync.ts';
 import { Membership, unreachable } from './membership.ts';
 import { Pauses } from './pauses.ts';
 import { Poller } from './poller.ts';
@@ -17,8 +18,8 @@ import type { Presence } from './roster.ts';
 const POLL_INTERVAL = 1000;
 
 /** How long a command waits for the other hosts to follow. A pause waits for their hooks too. */
-const ECHO_TIME = 5000;
-const PAUSE_ECHO_TIME = HOOK_TIMEOUT + 2000;
+const FOLLOW_TIMEOUT = 5000;
+const PAUSE_FOLLOW_TIMEOUT = HOOK_TIMEOUT + 2000;
 
 export interface FleetOptions extends NatsOptions {
   /** How this host is known to the others. */
@@ -27,32 +28,32 @@ export interface FleetOptions extends NatsOptions {
 }
 
 /** This host's part in a fleet. It serves from its own store throughout; only changes need NATS. */
-export class Fleet implements Assembly {
+export class Fleet implements CommitProtocol {
   readonly #options: FleetOptions;
   readonly #parts: HostParts;
-  readonly #changes: Changes;
+  readonly #queue: ChangeQueue;
   readonly #self: { session: string; name: string };
   readonly #url: string;
   readonly #poller: Poller;
-  readonly #lineage: Lineage;
+  readonly #historySync: HistorySync;
   #membership: Membership | null = null;
-  /** From when this home has been let in, and to which seeding of the fleet. */
+  /** Null until this home has joined. `seeding` is that of the head it joined. */
   #member: { follower: Follower; pauses: Pauses; seeding: string } | null = null;
-  /** Why the last look at the head failed. */
-  #trouble: Error | null = null;
+  /** Why the last poll of the head failed. */
+  #lastError: Error | null = null;
   #coordinating: string | null = null;
   /** The newest proposal of another host that has been seen. */
   #foreign: { id: string; by: string } | null = null;
-  #hasLooked = false;
+  #hasPolled = false;
 
-  constructor(options: FleetOptions, parts: HostParts, changes: Changes, url: string) {
+  constructor(options: FleetOptions, parts: HostParts, queue: ChangeQueue, url: string) {
     this.#options = options;
     this.#parts = parts;
-    this.#changes = changes;
+    this.#queue = queue;
     this.#self = { session: randomUUID(), name: options.hostName };
     this.#url = url;
-    this.#lineage = new Lineage(options.name, parts);
-    const { executive } = parts.context;
+    this.#historySync = new HistorySync(options.name, parts);
+    const { executive } = parts;
     this.#poller = new Poller(executive.timer, POLL_INTERVAL, () =>
       this.#review().then(
         () => this.#note(this.#membership?.roster.isConnected ? null : unreachable()),
@@ -61,17 +62,17 @@ export class Fleet implements Assembly {
     );
     executive.get(Events.key).on('generation', () => {
       this.#membership?.roster.announce();
-      // Without the note, this home could at worst be refused.
-      if (changes.active) this.#lineage.witness(changes.active.id).catch(() => {});
+      // If this is not stored, the worst outcome is that the fleet later refuses this home.
+      if (parts.router.record) this.#historySync.recordCommit(parts.router.record.id).catch(() => {});
     });
   }
 
   /** Why it should get no traffic. Until NATS answers it cannot know better than its own store, so that counts as ready. */
   get unreadiness(): string | null {
-    if (this.#member?.follower.isStruggling) return "starting the fleet's apps";
+    if (this.#member?.follower.isStillStarting) return "starting the fleet's apps";
     const isReady =
       this.#member === null
-        ? codeOf(this.#trouble) === 'FLEET_UNREACHABLE' && this.#changes.active !== undefined
+        ? codeOf(this.#lastError) === 'FLEET_UNREACHABLE' && this.#parts.router.record !== undefined
         : this.#member.follower.isInStep || this.#isMidSwitch || this.#hasNatsLost(this.#member.seeding);
     return isReady ? null : 'catching up with the fleet';
   }
@@ -79,11 +80,11 @@ export class Fleet implements Assembly {
   /** Makes the first attempt, and rejects for what waiting would not cure. It goes on trying if NATS is away. */
   async join(): Promise<void> {
     await this.#poller.poll();
-    if (this.#trouble !== null && codeOf(this.#trouble) !== 'FLEET_UNREACHABLE') throw this.#trouble;
+    if (this.#lastError !== null && codeOf(this.#lastError) !== 'FLEET_UNREACHABLE') throw this.#lastError;
   }
 
   async caughtUp(): Promise<void> {
-    const isOver = (): boolean => this.#trouble !== null || this.#member?.follower.isCatchingUp !== true;
+    const isOver = (): boolean => this.#lastError !== null || this.#member?.follower.isCatchingUp !== true;
     await this.#membership?.until(() => isOver() || undefined).catch(() => {});
   }
 
@@ -92,7 +93,7 @@ export class Fleet implements Assembly {
     const hosts = [this.#presence(), ...live, ...lost.map((host) => ({ ...host, health: 'lost' as const }))];
     return {
       name: this.#options.name,
-      isConnected: this.#membership?.roster.isConnected === true && this.#member !== null && this.#trouble === null,
+      isConnected: this.#membership?.roster.isConnected === true && this.#member !== null && this.#lastError === null,
       generation: this.#membership?.head?.history[0]?.number ?? null,
       hosts: hosts
         .map(({ name, url, generation, health, reason, session }) => ({
@@ -107,52 +108,52 @@ export class Fleet implements Assembly {
     };
   }
 
-  open(): Ballot {
+  begin(): Transaction {
     const { membership, follower } = this.#require();
     const proposal = membership.head?.proposal;
-    if (proposal && proposal.coordinator.session !== this.#self.session) throw outrun(proposal.coordinator.name);
+    if (proposal && proposal.coordinator.session !== this.#self.session) throw overtaken(proposal.coordinator.name);
     const foreign = this.#foreign;
     const check = (): void => {
-      if (this.#foreign !== foreign) throw outrun(this.#foreign?.by);
+      if (this.#foreign !== foreign) throw overtaken(this.#foreign?.by);
       if (follower.isInStep) return;
       throw new HotberthError(
         'GENERATION_MOVED',
-        `This host is behind the fleet. Go through another, or restart this one. ${follower.trouble ?? ''}`.trim(),
+        `This host is behind the fleet. Go through another, or restart this one. ${follower.lastError ?? ''}`.trim(),
       );
     };
     return {
       check,
-      decide: async (generation, prepare, reporter) => {
+      propose: async (generation, reporter) => {
         check();
         this.#coordinating = generation.id;
-        const { generations, context } = this.#parts;
+        const { generations, executive } = this.#parts;
         const { keep } = this.#options;
-        const motion = { generation, prepare, reporter, keep, base: this.#changes.active?.id, known: generations.all };
+        const change = { generation, reporter, keep, base: this.#parts.router.record?.id, known: generations.all };
         await follower.fetchBundles(generation);
-        return new Coordinator(membership, this.#self, motion, context.executive.timer).run();
+        return new Coordinator(membership, this.#self, change, executive.timer).propose();
       },
       close: async () => {
         if (this.#coordinating === null) return;
-        const { id, number = 0 } = this.#changes.active ?? {};
+        const { id, number = 0 } = this.#parts.router.record ?? {};
         const isCommitted = id === this.#coordinating;
         const proposal = this.#coordinating;
         this.#coordinating = null;
         // A host that still saw the proposal would refuse the user's next command.
-        await membership.echo(
+        await membership.waitForOthers(
           (host) => host.proposal !== proposal && (!isCommitted || host.generation >= number),
-          ECHO_TIME,
+          FOLLOW_TIMEOUT,
         );
       },
     };
   }
 
-  async pausing(name: string, isPaused: boolean, change: () => Promise<boolean>): Promise<boolean> {
+  async sharePause(name: string, isPaused: boolean, change: () => Promise<boolean>): Promise<boolean> {
     const { membership, pauses } = this.#require();
     const changed = await pauses.make(name, change);
     // A host that is catching up takes no traffic, and will go by the head.
     const hasFollowed = ({ health, paused }: Presence): boolean =>
       health === 'behind' || paused.includes(name) === isPaused;
-    const late = await membership.echo(hasFollowed, PAUSE_ECHO_TIME);
+    const late = await membership.waitForOthers(hasFollowed, PAUSE_FOLLOW_TIMEOUT);
     if (late.length === 0) return changed;
     throw new HotberthError(
       'APP_REFUSED',
@@ -180,25 +181,25 @@ export class Fleet implements Assembly {
     );
   }
 
-  /** Then too the hosts are all out of step at once. */
+  /** When NATS has lost its data, all hosts are out of step at once, and must not all drop out either. */
   #hasNatsLost(seeding: string): boolean {
     const head = this.#membership?.head;
-    return !head || head.seeding !== seeding || this.#lineage.isAheadOf(head);
+    return !head || head.seeding !== seeding || this.#historySync.isAheadOf(head);
   }
 
   #require(): { membership: Membership; follower: Follower; pauses: Pauses } {
-    if (codeOf(this.#trouble) === 'FLEET_MISMATCH') throw this.#trouble;
+    if (codeOf(this.#lastError) === 'FLEET_MISMATCH') throw this.#lastError;
     if (!this.#membership?.roster.isConnected || this.#member === null) throw unreachable();
     return { membership: this.#membership, ...this.#member };
   }
 
   #presence(): Presence {
-    const { generation, active } = this.#parts.switchboard;
+    const { generation, active } = this.#parts.router;
     const { follower, pauses } = this.#member ?? {};
     const down = active.filter(({ condition }) => condition.pids.length === 0).join(', ');
-    const mismatch = codeOf(this.#trouble) === 'FLEET_MISMATCH' ? (this.#trouble?.message ?? null) : null;
+    const mismatch = codeOf(this.#lastError) === 'FLEET_MISMATCH' ? (this.#lastError?.message ?? null) : null;
     const isBehind = this.unreadiness !== null || mismatch !== null;
-    const why = isBehind ? (follower?.trouble ?? this.#trouble?.message) : undefined;
+    const why = isBehind ? (follower?.lastError ?? this.#lastError?.message) : undefined;
     const proposal = this.#membership?.head?.proposal?.id ?? null;
     return {
       ...this.#self,
@@ -214,21 +215,21 @@ export class Fleet implements Assembly {
 
   /** Looks at the head and acts on it. */
   async #review(): Promise<void> {
-    const { executive } = this.#parts.context;
-    const look = (): void => void this.#poller.poll();
+    const { executive } = this.#parts;
+    const poll = (): void => void this.#poller.poll();
     this.#membership ??= await Membership.open(this.#options, executive.get(Installer.key), executive.timer, {
       presence: () => this.#presence(),
-      moved: look,
-      // Not left to the next look: the one under way may wait for the disk until the outage is over.
+      moved: poll,
+      // Not left to the next poll: the one under way may wait for the disk until the outage is over.
       disconnected: () => this.#note(unreachable()),
     });
     const membership = this.#membership;
     if (this.#poller.isStopped) return membership.interrupt(unreachable());
     if (!membership.roster.isConnected) throw unreachable();
     await membership.refresh();
-    const head = await this.#lineage.join(membership);
+    const head = await this.#historySync.join(membership);
     const {
-      follower = new Follower(this.#parts, this.#changes, membership, this.#options.keep),
+      follower = new Follower(this.#parts, this.#queue, membership, this.#options.keep),
       pauses = new Pauses(this.#parts, membership),
     } = this.#member ?? {};
     this.#member = { follower, pauses, seeding: head.seeding };
@@ -239,18 +240,19 @@ export class Fleet implements Assembly {
       this.#foreign = { id: proposal.id, by: proposal.coordinator.name };
     const isOrphan =
       proposal && (isOwn ? proposal.id !== this.#coordinating : membership.roster.isGone(proposal.coordinator.session));
-    if (isOrphan) return withdraw(membership, proposal.id).then(look);
-    if (this.#coordinating === null || (proposal !== null && !isOwn)) follower.review(head, look);
+    if (isOrphan) return withdraw(membership, proposal.id).then(poll);
+    if (this.#coordinating === null || (proposal !== null && !isOwn)) follower.review(head, poll);
     if (!follower.isInStep) return;
     pauses.adopt(head);
     await follower.copyHistory();
   }
 
-  #note(trouble: Error | null): void {
-    const message = trouble === null ? `In the fleet "${this.#options.name}" as ${this.#self.name}` : trouble.message;
-    const isNews = !this.#hasLooked || codeOf(trouble) !== codeOf(this.#trouble);
-    this.#hasLooked = true;
-    if (isNews && !this.#poller.isStopped) this.#parts.context.logs.write({ app: null, stream: 'host', message });
-    this.#trouble = trouble;
+  #note(lastError: Error | null): void {
+    const message =
+      lastError === null ? `In the fleet "${this.#options.name}" as ${this.#self.name}` : lastError.message;
+    const isNews = !this.#hasPolled || codeOf(lastError) !== codeOf(this.#lastError);
+    this.#hasPolled = true;
+    if (isNews && !this.#poller.isStopped) this.#parts.logs.host(message);
+    this.#lastError = lastError;
   }
 }

@@ -4,12 +4,12 @@ import { explain, isMissingStream, type Nats } from '../../store/nats/index.ts';
 const KEY = 'head';
 const FORMAT = 1;
 
-/** A change that one host is taking through. While it stands, no other can begin. */
-export interface Proposal {
-  /** That of the generation. */
+/** One host's claim on the next generation. While it stands, no other change can begin. */
+export interface Claim {
+  /** The id of the proposed generation. */
   id: string;
   coordinator: { session: string; name: string };
-  /** Its record and bundles are on the shelf, so hosts can start it. */
+  /** Its record and bundles are in the fleet's store, so hosts can start it. */
   isOpen: boolean;
 }
 
@@ -22,11 +22,11 @@ export interface Head {
   /** The kept generations, newest first. The first is the one that counts. */
   history: { id: string; number: number }[];
   paused: string[];
-  proposal: Proposal | null;
+  proposal: Claim | null;
 }
 
 /** The head is null until the first host has joined. */
-export interface Reading {
+export interface HeadRevision {
   head: Head | null;
   revision: number;
 }
@@ -45,7 +45,7 @@ export class HeadKey {
    * Stores what `change` makes of the head, which it is given anew whenever another host was quicker. Null changes
    * nothing. If this throws, the change may or may not have been made.
    */
-  async update(change: (head: Head | null) => Head | null): Promise<Reading> {
+  async update(change: (head: Head | null) => Head | null): Promise<HeadRevision> {
     for (let lostAt = -1; ; ) {
       const { head, revision } = await this.read();
       // The write that won has not been stored yet, and may never be.
@@ -58,7 +58,7 @@ export class HeadKey {
     }
   }
 
-  async read(): Promise<Reading> {
+  async read(): Promise<HeadRevision> {
     if (!(await this.#nats.hasBuckets())) await this.#restore();
     const entry = await this.#nats.values.get(KEY).catch(async (error: unknown) => {
       if (!isMissingStream(error)) explain(error);

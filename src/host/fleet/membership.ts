@@ -3,28 +3,28 @@ import { codeOf, HotberthError, sleep, type Timer } from '../../core/index.ts';
 import type { Installer } from '../../executive/index.ts';
 import type { Store } from '../../store/index.ts';
 import { type NatsOptions, NatsStore, openNats, storeOn } from '../../store/nats/index.ts';
-import { type Head, HeadKey, type Reading } from './head.ts';
+import { FleetStore } from './fleet-store.ts';
+import { type Head, HeadKey, type HeadRevision } from './head.ts';
 import { type Presence, Roster, type RosterOwner } from './roster.ts';
-import { Shelf } from './shelf.ts';
 
 /** How long a step is tried again while NATS elects a leader, and how often. */
-const PATIENCE = 20_000;
+const RETRY_TIMEOUT = 20_000;
 const RETRY_AFTER = 250;
 
 /** A transfer that is cut off can wait in silence, so each step of one has a limit. */
 const TRANSFER_TIMEOUT = 10 * 60_000;
 
 /** A new leader may answer from the past for a moment. A head that stays there for this long has lost what it held. */
-const DOUBT_TIME = 3000;
+const STALE_HEAD_TIMEOUT = 3000;
 
 /** A host's connection to its fleet, and the head as it last saw it. */
 export class Membership {
   readonly roster: Roster;
-  readonly shelf: Shelf;
+  readonly store: FleetStore;
   head: Head | null = null;
 
   readonly #key: HeadKey;
-  readonly #store: Store;
+  readonly #connection: Store;
   readonly #timer: Timer;
   readonly #waiters = new Set<() => void>();
   #revision = -1;
@@ -42,14 +42,20 @@ export class Membership {
     const store = await storeOn(nats);
     const roster = (heard: () => void): Roster => new Roster(nats.connection, options.name, { ...owner, heard }, timer);
     const key = new HeadKey(nats, async () => (await NatsStore.open(options)).close());
-    return new Membership(key, store, new Shelf(store, nats, installer), roster, timer);
+    return new Membership(key, store, new FleetStore(store, nats, installer), roster, timer);
   }
 
-  private constructor(key: HeadKey, store: Store, shelf: Shelf, roster: (heard: () => void) => Roster, timer: Timer) {
+  private constructor(
+    key: HeadKey,
+    connection: Store,
+    store: FleetStore,
+    roster: (heard: () => void) => Roster,
+    timer: Timer,
+  ) {
     this.#key = key;
-    this.#store = store;
+    this.#connection = connection;
     this.#timer = timer;
-    this.shelf = shelf;
+    this.store = store;
     this.roster = roster(() => this.wake());
   }
 
@@ -59,18 +65,18 @@ export class Membership {
 
   /** `change` may be run again after a failure that it had in fact survived, so it must recognise its own result. */
   async update(change: (head: Head | null) => Head | null): Promise<Head | null> {
-    const head = this.#see(await this.persistently(() => this.#key.update(change)));
+    const head = this.#see(await this.withRetries(() => this.#key.update(change)));
     this.roster.announceMove();
     return head;
   }
 
-  /** Runs `step`, which must be safe to repeat, until NATS answers it or patience runs out. */
-  async persistently<T>(step: () => Promise<T>): Promise<T> {
+  /** Runs `step`, which must be safe to repeat, until NATS answers it or the time runs out. */
+  async withRetries<T>(step: () => Promise<T>): Promise<T> {
     for (let deadline = Infinity; ; ) {
       try {
         return await this.#bounded(step());
       } catch (error) {
-        deadline = Math.min(deadline, this.#timer.now() + PATIENCE);
+        deadline = Math.min(deadline, this.#timer.now() + RETRY_TIMEOUT);
         if (codeOf(error) !== 'FLEET_UNREACHABLE' || this.#timer.now() > deadline) throw error;
         await sleep(this.#timer, RETRY_AFTER);
       }
@@ -80,7 +86,7 @@ export class Membership {
   /** Resolves with the first answer of `check` that is not undefined. It is asked at each change, and at least each second. */
   until<T>(check: () => T | undefined): Promise<T> {
     return new Promise((resolve, reject) => {
-      const look = (): void => {
+      const waiter = (): void => {
         try {
           if (this.#closeReason !== null) throw this.#closeReason;
           const answer = check();
@@ -89,22 +95,22 @@ export class Membership {
         } catch (error) {
           reject(error);
         }
-        this.#waiters.delete(look);
+        this.#waiters.delete(waiter);
       };
-      this.#waiters.add(look);
-      look();
+      this.#waiters.add(waiter);
+      waiter();
     });
   }
 
   /** Asks each check of `until` again. */
   wake(): void {
-    for (const look of [...this.#waiters]) look();
+    for (const waiter of [...this.#waiters]) waiter();
   }
 
   /** Gives the other hosts a moment to follow, so that what a command reports is true of them too. Names those that have not. */
-  async echo(hasFollowed: (host: Presence) => boolean, patience: number): Promise<string[]> {
+  async waitForOthers(hasFollowed: (host: Presence) => boolean, timeout: number): Promise<string[]> {
     const { roster } = this;
-    const deadline = this.#timer.now() + patience;
+    const deadline = this.#timer.now() + timeout;
     const isOver = (): boolean => !roster.isConnected || this.#timer.now() > deadline || roster.live.every(hasFollowed);
     await this.until(() => isOver() || undefined).catch(() => {});
     return roster.live.filter((host) => !hasFollowed(host)).map(({ name }) => name);
@@ -118,15 +124,15 @@ export class Membership {
   }
 
   close(): Promise<void> {
-    return this.#store.close();
+    return this.#connection.close();
   }
 
   /** Reads overlap, and a slow one must not undo what a later one saw. */
-  #see({ head, revision }: Reading): Head | null {
+  #see({ head, revision }: HeadRevision): Head | null {
     const isReseeded = head !== null && head.seeding !== this.head?.seeding;
     const isBehind = !isReseeded && revision < this.#revision;
     this.#behindSince = isBehind ? (this.#behindSince ?? this.#timer.now()) : null;
-    const isLoss = this.#behindSince !== null && this.#timer.now() - this.#behindSince >= DOUBT_TIME;
+    const isLoss = this.#behindSince !== null && this.#timer.now() - this.#behindSince >= STALE_HEAD_TIMEOUT;
     // After a loss, one revision can come round again with other content.
     if (isBehind ? isLoss : revision !== this.#revision || !isDeepStrictEqual(head, this.head)) {
       this.#behindSince = null;

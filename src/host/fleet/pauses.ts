@@ -1,6 +1,6 @@
 import { toError } from '../../core/index.ts';
 import { Events, Lifecycle } from '../../executive/index.ts';
-import type { HostParts } from '../changes.ts';
+import type { HostParts } from '../deploy/host-parts.ts';
 import { membersOf, nameOf } from '../generations/records.ts';
 import type { Head } from './head.ts';
 import type { Membership } from './membership.ts';
@@ -16,7 +16,7 @@ export class Pauses {
   readonly #changing: { name: string; wasPaused: boolean }[] = [];
 
   constructor(parts: HostParts, membership: Membership) {
-    const { executive } = parts.context;
+    const { executive } = parts;
     this.#parts = parts;
     this.#membership = membership;
     this.#lifecycle = executive.get(Lifecycle.key);
@@ -52,7 +52,7 @@ export class Pauses {
   }
 
   get #names(): string[] {
-    return [...new Set(membersOf(this.#parts.switchboard.records).map(nameOf))];
+    return [...new Set(membersOf(this.#parts.router.records).map(nameOf))];
   }
 
   #changeOf(app: string): { wasPaused: boolean } | undefined {
@@ -85,8 +85,6 @@ export class Pauses {
   }
 
   #inBackground(app: string, work: () => Promise<unknown>): void {
-    this.#during(app, work).catch((error: unknown) =>
-      this.#parts.context.logs.write({ app, stream: 'host', message: toError(error).message }),
-    );
+    this.#during(app, work).catch((error: unknown) => this.#parts.logs.host(toError(error).message, app));
   }
 }

@@ -1,6 +1,6 @@
 import type { NatsConnection } from '@nats-io/transport-node';
 import type { Timer } from '../../core/index.ts';
-import type { FleetHost } from '../api/host-api.ts';
+import type { FleetHost } from '../api/index.ts';
 
 const HEARTBEAT = 1000;
 

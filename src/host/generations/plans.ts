@@ -1,24 +1,26 @@
 import { randomBytes } from 'node:crypto';
 import { HotberthError } from '../../core/index.ts';
-import type { RollbackTarget } from '../api/host-api.ts';
+import type { RollbackTarget } from '../api/index.ts';
 import {
   type Candidate,
+  EMPTY_LINEUP,
   type GenerationRecord,
   isSameRelease,
   type Lineup,
   membersOf,
-  NOTHING,
   nameOf,
   type ReleaseRecord,
   titleOf,
   titlesOf,
 } from './records.ts';
 
-/** A generation that is wanted but not yet real. */
+/** What a change wants to serve, before that has a number and working trees. */
 export interface Plan extends Lineup, Pick<GenerationRecord, 'action' | 'summary'> {
   origin?: number;
   /** The apps that the change is about. */
   concerns: string[];
+  /** Set if another host of the fleet has made the record already. */
+  generation?: GenerationRecord;
 }
 
 /** `current` with each of `changed` in the place of its namesake. */
@@ -115,7 +117,7 @@ export function planRemoval(current: Lineup, name: string): Plan {
  * candidate is the first thing to be undone, and is never brought back.
  */
 export function planRollback(history: readonly GenerationRecord[], { name, to }: RollbackTarget): Plan {
-  const current: Lineup = history[0] ?? NOTHING;
+  const current: Lineup = history[0] ?? EMPTY_LINEUP;
   const trials = current.candidates
     .map(({ release }) => release)
     .filter((release) => name === undefined || nameOf(release) === name);

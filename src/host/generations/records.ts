@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Manifest } from '../../manifest/index.ts';
-import type { HistoryEntry, Isolation, ReleaseSummary } from '../api/host-api.ts';
+import type { HistoryEntry, Isolation, ReleaseSummary } from '../api/index.ts';
 
 /** What was given on the command line. It stays with the app, and wins over the manifest. */
 export interface Flags {
@@ -51,7 +51,7 @@ export interface Settings extends Manifest {
   bind: string[];
 }
 
-export const NOTHING: Lineup<never> = { releases: [], candidates: [] };
+export const EMPTY_LINEUP: Lineup<never> = { releases: [], candidates: [] };
 
 export function membersOf<R>({ releases, candidates }: Lineup<R>): R[] {
   return [...releases, ...candidates.map(({ release }) => release)];

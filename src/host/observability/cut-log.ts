@@ -1,6 +1,6 @@
 import { codeOf, ERROR_CODES, type Metric, type MetricContext, type Timer } from '../../core/index.ts';
 import type { Cut } from '../../http/server/index.ts';
-import { releaseOf } from '../routing/routes.ts';
+import type { AppOf } from './app-of.ts';
 import { Measure } from './catalogue.ts';
 import type { LogBook } from './logs/log-book.ts';
 
@@ -13,11 +13,13 @@ export class CutLog {
   readonly #logs: LogBook;
   readonly #metric: Metric;
   readonly #timer: Timer;
+  readonly #appOf: AppOf;
   readonly #contexts = new Map<string, MetricContext | null>();
   /** By app and reason: how many have not been logged, and how to end the quiet time and say so. */
   readonly #quiet = new Map<string, { unlogged: number; end(): void }>();
 
-  constructor(logs: LogBook, metric: Metric, timer: Timer) {
+  constructor(logs: LogBook, metric: Metric, timer: Timer, appOf: AppOf) {
+    this.#appOf = appOf;
     this.#logs = logs;
     this.#metric = metric;
     this.#timer = timer;
@@ -29,11 +31,11 @@ export class CutLog {
     if (!this.#contexts.has(code)) this.#contexts.set(code, this.#metric.createContext({ reason: code }));
     this.#metric.add(Measure.Cuts, 1, this.#contexts.get(code));
 
-    const app = (request && releaseOf(request)?.settings.name) ?? null;
+    const app = request ? this.#appOf(request) : null;
     const key = `${app ?? ''} ${code}`;
     const known = this.#quiet.get(key);
     if (known !== undefined) return void known.unlogged++;
-    const log = (message: string): void => this.#logs.write({ app, stream: 'host', message });
+    const log = (message: string): void => this.#logs.host(message, app);
     const what = request ? `${request.method} ${request.uri.path.slice(0, MAX_PATH_LENGTH)}` : 'a connection';
     log(`Cut ${what} from ${client} (${code}): ${reason.message}`);
     const end = (): void => {

@@ -1,4 +1,4 @@
-import type { Health } from '../api/host-api.ts';
+import type { Health } from '../api/index.ts';
 
 /** Says why the host should get no traffic just now, or null if it has no objection. */
 export type Condition = () => string | null;

@@ -1,13 +1,12 @@
 import type { Metric, MetricContext } from '../../core/index.ts';
 import type { AppCondition } from '../../executive/index.ts';
 import { type ReleaseRecord, summarise } from '../generations/records.ts';
-import type { Meter } from '../releases/tally.ts';
 import { Measure } from './catalogue.ts';
 
 const STATUS_CLASSES = ['1xx', '2xx', '3xx', '4xx', '5xx'];
 
 /** Records one release's measurements. Its contexts are made once, so that a request costs only a few additions. */
-export class ReleaseMeter implements Meter {
+export class ReleaseMeter {
   readonly #metric: Metric;
   readonly #release: MetricContext | null;
   readonly #byClass: (MetricContext | null)[];

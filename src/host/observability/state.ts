@@ -1,5 +1,5 @@
 import type { Dimensions } from '../../core/index.ts';
-import type { Observer, Reading, Snapshot } from '../api/host-api.ts';
+import type { Observer, Reading, Snapshot } from '../api/index.ts';
 import { Measure } from './catalogue.ts';
 import { identifier, labelsOf, sample } from './prometheus.ts';
 

@@ -2,7 +2,7 @@ import { codeOf, HotberthError, type Response, type Timer, type Uri } from '../.
 import type { ApplicationProxy, StartCheck } from '../../executive/index.ts';
 
 /** How long a copy may be silent. */
-const PATIENCE = 5000;
+const ANSWER_TIMEOUT = 5000;
 
 const REMEDY = 'To be asked something else, name a "ready" path. "ready": false sends no request.';
 
@@ -71,7 +71,7 @@ export class FirstRequest implements StartCheck {
   /** Gives undefined if the time runs out, or `ended` comes first. */
   #inTime(probe: SentProbe, ended: Promise<unknown>): Promise<Response | undefined> {
     return new Promise((resolve) => {
-      const unschedule = this.#options.timer.schedule(PATIENCE, () => resolve(undefined));
+      const unschedule = this.#options.timer.schedule(ANSWER_TIMEOUT, () => resolve(undefined));
       void Promise.race([probe.response, ended.then(() => undefined)])
         .then(resolve)
         .then(unschedule);
@@ -85,5 +85,5 @@ function isAnswer(response: Response | undefined): boolean {
 }
 
 function whyNot(response: Response | undefined): string {
-  return response?.error ? ` (${response.error.message.replace(/\.$/, '')})` : ` within ${PATIENCE / 1000} s`;
+  return response?.error ? ` (${response.error.message.replace(/\.$/, '')})` : ` within ${ANSWER_TIMEOUT / 1000} s`;
 }

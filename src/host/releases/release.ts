@@ -1,4 +1,3 @@
-import { join } from 'node:path';
 import {
   AbstractRequestHandler,
   type ContentChannel,
@@ -12,6 +11,7 @@ import {
 import {
   type AppCondition,
   type AppSpec,
+  type Drain,
   Events,
   type Executive,
   Installer,
@@ -19,21 +19,22 @@ import {
   type OpenRequest,
   type StartCheck,
   type SupervisedApp,
+  startDrain,
 } from '../../executive/index.ts';
 import type { AppDescriptor } from '../../link/protocol/index.ts';
-import type { Reporter } from '../api/host-api.ts';
+import type { Reporter } from '../api/index.ts';
 import { type ReleaseRecord, type Settings, settingsOf, titleOf } from '../generations/records.ts';
 import type { LogBook } from '../observability/logs/log-book.ts';
 import { ReleaseMeter } from '../observability/release-meter.ts';
 import { continueTrace } from '../observability/trace-context.ts';
 import type { Tracer } from '../observability/tracing.ts';
-import { Shedder } from '../routing/overload.ts';
-import { environmentOf } from './environment.ts';
+import { dataDirectoryOf, descriptorOf } from './descriptor.ts';
 import { FirstRequest, type SentProbe } from './first-request.ts';
+import { LoadShedder } from './load-shedder.ts';
 import { bindingFor, type PublicPort, probeAddressOf } from './probe-address.ts';
+import { ResponseCounter } from './response-counter.ts';
 import { sendHead } from './send-head.ts';
 import { forwardStripped } from './strip-prefix.ts';
-import { Tally } from './tally.ts';
 
 /** Asked for only to get an answer. Under this prefix, Next.js runs none of the app's pages for it. */
 const ANY_PATH = '/_next/static/hotberth-ready';
@@ -55,33 +56,34 @@ export type Phase =
   /** Its calls to other apps go to the releases that it is being deployed with. */
   | { name: 'preparing'; peers: CurrentContainer | null }
   | { name: 'serving'; isStable: boolean }
-  | { name: 'draining'; generation: number; deadline: number; unschedule: () => void }
+  | { name: 'draining'; generation: number; deadline: number; finish: Drain['finish'] }
   | { name: 'stopping'; generation: number | null; deadline: number };
 
 /**
- * A release at work: the handler that its bindings lead to. The host holds it while it is in the active generation, and
+ * A running release: the handler that its bindings lead to. The host holds it while it is in the active generation, and
  * so does each container that has it. It stops when the last of them lets go, or at its drain deadline.
  */
 export class Release extends AbstractRequestHandler {
   readonly record: ReleaseRecord;
   readonly settings: Settings;
   readonly meter: ReleaseMeter;
-  readonly tally: Tally;
+  readonly counter: ResponseCounter;
   /** Resolves when nothing of it runs any more. */
   readonly stopped: Promise<void>;
 
   readonly #context: ReleaseContext;
   readonly #app: SupervisedApp;
-  readonly #shedder: Shedder;
+  readonly #shedder: LoadShedder;
   readonly #probeAddress: Uri;
   /** The port of its public server, or until that is known, the one of the release that it replaces. */
   #lastPort: number | undefined;
-  /** For a candidate, what takes the calls that it makes outside a request to those that it was deployed with. */
+  /** For a candidate, this routes the calls that it makes outside a request to the candidates deployed with it. */
   #origin: RequestOrigin | undefined;
   #phase: Phase = { name: 'preparing', peers: null };
   #installed: Promise<string> | null = null;
+  #isAnswerDue = false;
   #reporter: Reporter | null = null;
-  #announceStop: (done: Promise<void>) => void = () => {};
+  #resolveStopped: (done: Promise<void>) => void = () => {};
 
   constructor(record: ReleaseRecord, context: ReleaseContext) {
     super();
@@ -89,12 +91,12 @@ export class Release extends AbstractRequestHandler {
     this.settings = settingsOf(record);
     this.#context = context;
     this.#probeAddress = probeAddressOf(this.settings, context.servers);
-    this.#shedder = new Shedder(context.maxPending, context.executive.timer, (message) => this.#log(message));
+    this.#shedder = new LoadShedder(context.maxPending, context.executive.timer, (message) => this.#log(message));
     this.stopped = new Promise((resolve) => {
-      this.#announceStop = resolve;
+      this.#resolveStopped = resolve;
     });
     this.meter = new ReleaseMeter(context.metric, record);
-    this.tally = new Tally(this.meter);
+    this.counter = new ResponseCounter(this.meter);
     void this.stopped.then(() => this.meter.close());
     this.#app = context.executive.get(Lifecycle.key).create(this.#spec());
   }
@@ -117,7 +119,8 @@ export class Release extends AbstractRequestHandler {
    */
   install(seedFrom: readonly string[] = []): Promise<string> {
     const { tree, bundle } = this.record;
-    const options = { persist: this.settings.persist, dataDirectory: this.#dataDirectory, seedFrom };
+    const { name, persist } = this.settings;
+    const options = { persist, dataDirectory: dataDirectoryOf(this.#context.executive.home, name), seedFrom };
     this.#installed ??= this.#context.executive
       .get(Installer.key)
       .install(tree, bundle, options)
@@ -128,25 +131,20 @@ export class Release extends AbstractRequestHandler {
     return this.#installed;
   }
 
-  /**
-   * Starts it for a deploy, in which it is to replace `running`. The returned step must be taken once all its `peers`
-   * are up: an app that calls others gets its first request only then, since its answer may need any of them.
-   */
-  async prepare(
-    reporter: Reporter,
-    peers: CurrentContainer,
-    running: Release | undefined,
-  ): Promise<() => Promise<void>> {
+  /** Starts it for a deploy, in which it is to replace `running`. Until it serves, its calls go to `peers`. */
+  async start(reporter: Reporter, peers: CurrentContainer, running: Release | undefined): Promise<void> {
     if (this.#phase.name === 'preparing') this.#phase.peers = peers;
     // Port 0 tells servers apart only within the same code.
     if (running !== undefined && this.settings.port === undefined) this.#lastPort = running.#lastPort || undefined;
-    const check = this.#firstRequest(reporter, running);
-    // A paused app can be asked only before its pause hook runs, which is part of its start.
-    const isDeferred = check !== undefined && this.settings.uses.length > 0 && !this.#app.isPaused;
-    await this.#start(reporter, isDeferred ? undefined : check);
-    return async () => {
-      if (isDeferred) await this.#app.check(check);
-    };
+    // The answer of an app that calls others may need any of them. But a paused app can be asked only as it starts.
+    this.#isAnswerDue = this.settings.uses.length > 0 && !this.#app.isPaused;
+    await this.#start(reporter, this.#isAnswerDue ? undefined : this.#firstRequest(reporter, running));
+  }
+
+  /** Sends it its first request, unless it answered that as it started. Its peers must be up. */
+  async checkAnswers(reporter: Reporter, running: Release | undefined): Promise<void> {
+    const check = this.#isAnswerDue ? this.#firstRequest(reporter, running) : undefined;
+    if (check !== undefined) await this.#app.check(check);
   }
 
   /** Replaces its instances. */
@@ -155,7 +153,7 @@ export class Release extends AbstractRequestHandler {
   }
 
   /** Starts it as part of a stored generation: there is no other to fall back on, so it keeps trying. */
-  resume(): Promise<void> {
+  keepStarting(): Promise<void> {
     return this.#app.keepStarting();
   }
 
@@ -167,7 +165,7 @@ export class Release extends AbstractRequestHandler {
   }
 
   override handleTimeout(request: Request, responseHandler: ResponseHandler): void {
-    this.#app.handleTimeout(request, this.tally.watcherOf(request) ?? responseHandler);
+    this.#app.handleTimeout(request, this.counter.watcherOf(request) ?? responseHandler);
   }
 
   /** It is in the active generation, as its app's stable release or as a candidate. */
@@ -176,20 +174,18 @@ export class Release extends AbstractRequestHandler {
     this.#phase = { name: 'serving', isStable };
   }
 
-  /** The host lets go of it. `generation` is the last that had it. */
-  retire(generation: number): void {
+  /** The host lets go of it, so that it stops with its last container. `generation` is the last that had it. */
+  drain(generation: number): void {
     if (this.#phase.name !== 'serving') return;
     const { executive } = this.#context;
-    const { name, drainTimeout } = this.settings;
-    const deadline = executive.timer.now() + drainTimeout;
-    const unschedule = executive.timer.schedule(drainTimeout, () => {
-      const { inFlight } = this.condition;
-      if (inFlight > 0) this.#log(`${this} still had ${inFlight} request(s) at its drain deadline, and they were cut.`);
-      void this.stop();
-    });
-    this.#phase = { name: 'draining', generation, deadline, unschedule };
-    this.#app.notify({ type: 'drain', deadline });
-    executive.get(Events.key).post({ type: 'drain', app: name, deadline });
+    const app = this.#app;
+    const { deadline, finish } = startDrain(
+      { inFlight: () => app.condition.inFlight, notify: (event) => app.notify(event), stop: () => this.stop() },
+      app.spec,
+      executive.timer,
+    );
+    this.#phase = { name: 'draining', generation, deadline, finish };
+    executive.get(Events.key).post({ type: 'drain', app: this.settings.name, deadline });
     this.release();
   }
 
@@ -197,10 +193,10 @@ export class Release extends AbstractRequestHandler {
   stop(reason?: Error): Promise<void> {
     const phase = this.#phase;
     if (phase.name === 'stopping') return this.stopped;
-    if (phase.name === 'draining') phase.unschedule();
+    if (phase.name === 'draining') phase.finish();
     const { generation = null, deadline = 0 } = phase.name === 'draining' ? phase : {};
     this.#phase = { name: 'stopping', generation, deadline };
-    this.#announceStop(this.#app.stop(reason));
+    this.#resolveStopped(this.#app.stop(reason));
     return this.stopped;
   }
 
@@ -244,26 +240,22 @@ export class Release extends AbstractRequestHandler {
   }
 
   #admit(request: Request, responseHandler: ResponseHandler): ContentChannel | null {
-    // Before the tally: being sent too much is no fault of a canary's.
-    const isOverloaded = this.tally.pending >= this.#shedder.limit;
+    // Not counted against the release: a canary is not at fault for being sent too much.
+    const isOverloaded = this.counter.pending >= this.#shedder.limit;
     if (isOverloaded || this.#app.isPaused) this.meter.refused();
     if (isOverloaded) return this.#shedder.shed(responseHandler);
     const { timeout, stripPrefix } = this.settings;
     const app = this.#app;
     // The answers of a paused app say nothing about its release.
-    const handler = app.isPaused ? responseHandler : this.tally.watch(request, responseHandler);
+    const handler = app.isPaused ? responseHandler : this.counter.watch(request, responseHandler);
     if (timeout !== null) request.timeout = timeout;
     try {
       return stripPrefix ? forwardStripped(request, handler, app) : app.handleRequest(request, handler);
     } catch (error) {
       // The kernel answers for a handler that throws.
-      this.tally.count(handler, 500);
+      this.counter.count(handler, 500);
       throw error;
     }
-  }
-
-  get #dataDirectory(): string {
-    return join(this.#context.executive.home, 'data', this.settings.name);
   }
 
   #spec(): AppSpec {
@@ -300,21 +292,17 @@ export class Release extends AbstractRequestHandler {
   }
 
   async #describe(instance: number): Promise<AppDescriptor> {
-    const { executive, port } = this.#context;
-    const { name, entry, typescript, nodeOptions, args, model, bind, uses } = this.settings;
     const directory = await this.install();
-    const env = environmentOf(this.settings, { port, instance, directory, dataDirectory: this.#dataDirectory });
-    const tree = executive.get(Installer.key).treeOf(this.record.tree);
-    const ports = { port: this.settings.port, lastPort: this.#lastPort };
-    return { name, directory, tree, entry, typescript, nodeOptions, args, model, env, bind, uses, ...ports };
+    const tree = this.#context.executive.get(Installer.key).treeOf(this.record.tree);
+    return descriptorOf(this.settings, instance, this.#context, { directory, tree, lastPort: this.#lastPort });
   }
 
   #log(message: string): void {
-    this.#context.logs.write({ app: this.settings.name, stream: 'host', message });
+    this.#context.logs.host(message, this.settings.name);
   }
 }
 
-/** Each instance of an app has the same to say. */
+/** Each instance of an app gives the same warnings. */
 function withoutRepeats(say: (message: string) => void): (message: string) => void {
   const said = new Set<string>();
   return (message) => {

@@ -128,8 +128,9 @@ export class InternalRoute extends Route {
   }
 }
 
-/** The release that a request was routed to, if any. */
-export function releaseOf(request: Request): Release | null {
+/** The name of the app that a request was routed to, if any. */
+export function appOf(request: Request): string | null {
   const handler = request.bindingMatch?.target;
-  return handler instanceof Route ? handler.target : handler instanceof Release ? handler : null;
+  const release = handler instanceof Route ? handler.target : handler;
+  return release instanceof Release ? release.settings.name : null;
 }

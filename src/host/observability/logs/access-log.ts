@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Served } from '../../../http/server/index.ts';
-import { releaseOf } from '../../routing/routes.ts';
+import type { AppOf } from '../app-of.ts';
 import { AppLog } from './app-log.ts';
 
 /** No app can have this name. The format's version is in it, as for the other logs. */
@@ -10,13 +10,15 @@ const MAX_PATH_LENGTH = 2048;
 /** One JSON line for each request to a public port. It leaves out whatever may hold a secret: query and headers. */
 export class AccessLog {
   readonly #log: AppLog;
+  readonly #appOf: AppOf;
 
-  constructor(directory: string) {
+  constructor(directory: string, appOf: AppOf) {
+    this.#appOf = appOf;
     this.#log = new AppLog(null, join(directory, FILE));
   }
 
   readonly write = ({ method, target, httpVersion, client, request, status, isComplete, duration }: Served): void => {
-    const app = (request && releaseOf(request)?.settings.name) ?? null;
+    const app = request ? this.#appOf(request) : null;
     // The target of a request that was refused as it stood may be a URL with a password.
     const path = request?.uri.path ?? (target.startsWith('/') ? target.replace(/[?#].*/s, '') : '');
     const entry = {

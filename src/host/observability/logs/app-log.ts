@@ -1,5 +1,5 @@
 import { codeOf } from '../../../core/index.ts';
-import { type LogRecord, parseRecord } from '../../api/log-record.ts';
+import { type LogRecord, parseRecord } from '../../api/index.ts';
 import { MAX_FILE_BYTES, RotatingFile } from './rotating-file.ts';
 
 /** With room to spare for the notice of a loss, so that one batch always fits one file. */

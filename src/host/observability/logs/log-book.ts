@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { APP_NAME } from '../../../manifest/index.ts';
-import type { LogEntry, LogListener, LogRecord } from '../../api/log-record.ts';
+import type { LogEntry, LogListener, LogRecord } from '../../api/index.ts';
 import { AppLog } from './app-log.ts';
 
 export type { LogEntry, LogListener, LogRecord };
@@ -28,6 +28,11 @@ export class LogBook {
   }
 
   /** Never throws and never waits. Lines that cannot be stored are counted, and the log says so once it can. */
+  /** A line of the host's own, about `app` or about no app. */
+  host(message: string, app: string | null = null): void {
+    this.write({ app, stream: 'host', message });
+  }
+
   write({ app, stream, pid, message }: LogEntry): void {
     const record: LogRecord = {
       time: new Date().toISOString(),

@@ -1,4 +1,5 @@
-import type { ContainerActivator } from '../application/index.ts';
+import { EventEmitter } from 'node:events';
+import type { ContainerActivator } from '../../application/index.ts';
 import {
   BindingRepository,
   BindingSetSelector,
@@ -6,26 +7,34 @@ import {
   FixedContainer,
   type RequestHandler,
   type ServerProvider,
-} from '../core/index.ts';
-import { Foreground, type Window } from '../executive/index.ts';
-import { internalHost } from '../link/protocol/index.ts';
-import { type Lineup, mapLineup, membersOf, NOTHING, type ReleaseRecord } from './generations/records.ts';
-import { Members } from './observability/holders.ts';
-import { Release, type ReleaseContext } from './releases/release.ts';
-import { InternalRoute, StickyRoute } from './routing/routes.ts';
-import type { Throttle } from './routing/throttle.ts';
+} from '../../core/index.ts';
+import { Foreground, type Window } from '../../executive/index.ts';
+import { internalHost } from '../../link/protocol/index.ts';
+import {
+  EMPTY_LINEUP,
+  type GenerationRecord,
+  isSameRelease,
+  type Lineup,
+  mapLineup,
+  membersOf,
+  type ReleaseRecord,
+} from '../generations/records.ts';
+import { Release, type ReleaseContext } from '../releases/release.ts';
+import { Members } from './holders.ts';
+import { InternalRoute, StickyRoute } from './routes.ts';
+import { drainingStatus } from './status.ts';
+import type { Throttle } from './throttle.ts';
 
-/** Knows every release that runs, and which of them take the traffic. */
-export class Switchboard {
-  /** Hears that a release has stopped. */
-  onStopped: () => void = () => {};
+/** Knows every release that runs, and makes the containers that route requests to them. */
+export class Router extends EventEmitter<{ activated: []; releaseStopped: [] }> {
   readonly #activator: ContainerActivator;
   readonly #servers: readonly ServerProvider[];
   readonly #context: ReleaseContext;
   readonly #throttle: Throttle | null;
   readonly #running = new Set<Release>();
-  #lineup: Lineup<Release> = NOTHING;
-  #generation = 0;
+  #lineup: Lineup<Release> = EMPTY_LINEUP;
+  #record: GenerationRecord | undefined;
+  #stopReason: Error | null = null;
 
   constructor(
     activator: ContainerActivator,
@@ -33,14 +42,25 @@ export class Switchboard {
     context: ReleaseContext,
     throttle: Throttle | null,
   ) {
+    super();
     this.#activator = activator;
     this.#servers = servers;
     this.#context = context;
     this.#throttle = throttle;
   }
 
+  /** The generation that serves. Undefined until the first deploy. */
+  get record(): GenerationRecord | undefined {
+    return this.#record;
+  }
+
   get generation(): number {
-    return this.#generation;
+    return this.#record?.number ?? 0;
+  }
+
+  /** Null until the host begins to stop. */
+  get stopReason(): Error | null {
+    return this.#stopReason;
   }
 
   get lineup(): Lineup<Release> {
@@ -61,18 +81,28 @@ export class Switchboard {
     return [...this.#running];
   }
 
-  create(record: ReleaseRecord): Release {
-    const release = new Release(record, this.#context);
-    this.#running.add(release);
-    void release.stopped.then(() => {
-      this.#running.delete(release);
-      this.onStopped();
-    });
-    return release;
+  get draining(): number {
+    return drainingStatus(this.running, this).length;
   }
 
-  /** A place where releases that are not active yet can call each other. Candidates stand in for their stable ones. */
-  rehearse(lineup: Lineup<Release>): CurrentContainer {
+  /** The stable release of that app, or its candidate if it has no other. */
+  find(name: string): Release | undefined {
+    return this.active.find(({ settings }) => settings.name === name);
+  }
+
+  /** For each record, the active release if it is the same, or else a new one that has not been started. */
+  releasesFor(records: Lineup): Lineup<Release> {
+    const { active } = this;
+    return mapLineup(
+      records,
+      (record) =>
+        active.find((release) => release.record.tree === record.tree && isSameRelease(release.record, record)) ??
+        this.#create(record),
+    );
+  }
+
+  /** A container in which releases that are not active yet can call each other. Candidates replace their stable ones. */
+  privateContainer(lineup: Lineup<Release>): CurrentContainer {
     const bindings = new BindingRepository<RequestHandler>();
     this.#bindInternal(bindings, [
       ...new Map(membersOf(lineup).map((release) => [release.settings.name, release])).values(),
@@ -80,8 +110,8 @@ export class Switchboard {
     return new FixedContainer(this.#context.executive.timer, bindings.activate());
   }
 
-  /** From the next request on, `lineup` serves. The releases that it replaces drain. */
-  activate(generation: number, lineup: Lineup<Release>): void {
+  /** From the next request on, `lineup` serves. The caller must drain the releases that it replaces. */
+  activate(record: GenerationRecord | undefined, lineup: Lineup<Release>): void {
     const windowOf = (release: Release): Window<Release> => ({ app: release.settings.name, content: release });
     const background = lineup.candidates.map(({ release, share, token }) => ({ ...windowOf(release), share, token }));
     const arrangement = this.#context.executive.get(Foreground).arrange(lineup.releases.map(windowOf), background);
@@ -100,19 +130,31 @@ export class Switchboard {
     }
     this.#activator.activateContainer(builder);
 
-    const members = new Set(membersOf(lineup));
-    for (const release of members) release.serve(lineup.releases.includes(release), arrangement.originOf(release));
-    for (const release of this.active) if (!members.has(release)) release.retire(this.#generation);
+    for (const release of membersOf(lineup))
+      release.serve(lineup.releases.includes(release), arrangement.originOf(release));
     this.#lineup = lineup;
-    this.#generation = generation;
+    this.#record = record;
+    this.emit('activated');
   }
 
   /** The active releases drain, and those that are still starting are given up. */
   shutDown(reason: Error): void {
+    this.#stopReason = reason;
     for (const release of this.#running) {
       if (release.phase.name === 'preparing') void release.stop(reason);
-      else release.retire(this.#generation);
+      else release.drain(this.generation);
     }
+  }
+
+  #create(record: ReleaseRecord): Release {
+    const release = new Release(record, this.#context);
+    this.#running.add(release);
+    void release.stopped.then(() => {
+      this.#running.delete(release);
+      this.emit('releaseStopped');
+    });
+    if (this.#stopReason !== null) void release.stop(this.#stopReason);
+    return release;
   }
 
   /** Only what some app uses is bound: a release that no binding leads to need not wait for its generation to end. */

@@ -10,7 +10,7 @@ const LOG_INTERVAL = 60_000;
 const REFUSAL = new HotberthError('OVERLOADED', 'The app has too many requests to answer. Try again shortly.');
 
 /** Refuses what one release has no room for. */
-export class Shedder {
+export class LoadShedder {
   readonly limit: number;
   readonly #timer: Timer;
   readonly #log: (message: string) => void;

@@ -1,10 +1,10 @@
-import { UriPattern } from '../core/index.ts';
-import type { AppStatus, CandidateStatus, DrainingStatus, HistoryEntry } from './api/host-api.ts';
-import { type Candidate, type GenerationRecord, summarise } from './generations/records.ts';
-import { holdersOf } from './observability/holders.ts';
-import type { Release } from './releases/release.ts';
+import { UriPattern } from '../../core/index.ts';
+import type { AppStatus, CandidateStatus, DrainingStatus, HistoryEntry } from '../api/index.ts';
+import { type Candidate, type GenerationRecord, summarise } from '../generations/records.ts';
+import type { Release } from '../releases/release.ts';
+import { holdersOf } from './holders.ts';
 
-export function appStatus({ record, settings, condition, tally }: Release, hostUrl: string): AppStatus {
+export function appStatus({ record, settings, condition, counter }: Release, hostUrl: string): AppStatus {
   const { state, reason, model, pids, inFlight, restarts, since } = condition;
   return {
     ...summarise(record),
@@ -13,8 +13,8 @@ export function appStatus({ record, settings, condition, tally }: Release, hostU
     bind: settings.bind,
     url: settings.bind.flatMap((pattern) => addressOf(new UriPattern(pattern), hostUrl) ?? [])[0] ?? null,
     env: Object.keys(settings.env).sort(),
-    requests: tally.requests,
-    errors: tally.errors,
+    requests: counter.requests,
+    errors: counter.errors,
     startedAt: since === null ? null : new Date(since).toISOString(),
   };
 }

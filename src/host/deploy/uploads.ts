@@ -1,11 +1,11 @@
 import { codeOf, HotberthError } from '../../core/index.ts';
 import type { Installer } from '../../executive/index.ts';
-import type { UploadedSpec } from '../api/host-api.ts';
+import type { UploadedSpec } from '../api/index.ts';
 import type { LocalSpec } from './sources.ts';
 
 /**
  * Gives each uploaded app a folder to read its manifest from. That is the tree which its release will have, so it is
- * built once; if the deploy is refused, the janitor removes it.
+ * built once; if the deploy is refused, the cleaner removes it.
  */
 export async function locateUploads(
   specs: readonly (LocalSpec | UploadedSpec)[],

@@ -2,7 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished } from 'vitest';
 import { Installer } from '../../src/executive/installer/installer.ts';
-import { Shelf } from '../../src/host/fleet/shelf.ts';
+import { FleetStore } from '../../src/host/fleet/fleet-store.ts';
 import type { GenerationRecord } from '../../src/host/generations/records.ts';
 import { openNats } from '../../src/store/nats/connection.ts';
 import { MemoryStore, NatsStore } from '../../src/store/public.ts';
@@ -35,7 +35,7 @@ describe.skipIf(!HAS_NATS)("a fleet's sweep", () => {
       mkdirSync(home);
       const installer = new Installer(new MemoryStore(), { home });
       onTestFinished(() => installer.close());
-      return { installer, shelf: new Shelf(store, raw, installer) };
+      return { installer, shelf: new FleetStore(store, raw, installer) };
     };
     const { installer, shelf } = host('sender');
     const shelve = async (name: string) => {

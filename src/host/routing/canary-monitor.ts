@@ -44,7 +44,7 @@ function bound({ requests: n, errors }: Counts, side: 1 | -1): number {
 }
 
 /** Compares each canary with its app's stable release, and asks for an abort when it is clearly worse. */
-export class CanaryJudge {
+export class CanaryMonitor {
   readonly #timer: Timer;
   readonly #abort: (canary: Release, why: string) => void;
   readonly #samples = new WeakMap<Release, { canary: Counts; stable: Counts }[]>();
@@ -80,7 +80,7 @@ export class CanaryJudge {
 }
 
 function countsOf(release: Release | undefined): Counts {
-  return { requests: release?.tally.requests ?? 0, errors: release?.tally.errors ?? 0 };
+  return { requests: release?.counter.requests ?? 0, errors: release?.counter.errors ?? 0 };
 }
 
 function minus(a: Counts, b: Counts): Counts {

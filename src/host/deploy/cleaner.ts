@@ -1,21 +1,24 @@
 import { toError } from '../../core/index.ts';
-import type { Installer } from '../../executive/index.ts';
+import { type Executive, Installer } from '../../executive/index.ts';
 import type { GenerationStore } from '../generations/generation-store.ts';
-import { membersOf, NOTHING, type ReleaseRecord } from '../generations/records.ts';
+import { EMPTY_LINEUP, membersOf, nameOf, type ReleaseRecord } from '../generations/records.ts';
 import type { LogBook } from '../observability/logs/log-book.ts';
+import { pruneCompileCaches } from '../releases/compile-caches.ts';
 
 const MAX_FILES_NAMED = 5;
 
 /** Removes what no generation needs any more, and keeps and reports what apps wrote. It must not overlap a deploy. */
-export class Janitor {
+export class Cleaner {
   readonly #installer: Installer;
   readonly #generations: GenerationStore;
   readonly #logs: LogBook;
   readonly #keep: number;
+  readonly #home: string;
   #kept: string[] = [];
 
-  constructor(installer: Installer, generations: GenerationStore, logs: LogBook, keep: number) {
-    this.#installer = installer;
+  constructor(executive: Executive, generations: GenerationStore, logs: LogBook, keep: number) {
+    this.#installer = executive.get(Installer.key);
+    this.#home = executive.home;
     this.#generations = generations;
     this.#logs = logs;
     this.#keep = keep;
@@ -42,10 +45,11 @@ export class Janitor {
   /** `inUse` is every release that runs or drains. A failure costs only disk space, so it is logged and no more. */
   async sweep(inUse: readonly ReleaseRecord[]): Promise<void> {
     try {
-      const needed = [...inUse, ...membersOf(this.#generations.all[0] ?? NOTHING)];
+      const needed = [...inUse, ...membersOf(this.#generations.all[0] ?? EMPTY_LINEUP)];
       for (const tree of await this.#installer.installed()) {
         if (!needed.some((release) => release.tree === tree)) await this.#uninstall(tree);
       }
+      await pruneCompileCaches(this.#home, new Set(needed.map(nameOf)));
       this.#kept = await this.#installer.kept();
       await this.#generations.prune(this.#keep);
       // Nobody knows which bundles a damaged record needs, and it may yet be restored from a backup.
@@ -53,7 +57,7 @@ export class Janitor {
       const kept = [...inUse, ...this.#generations.all.flatMap(membersOf)];
       await this.#installer.prune(new Set(kept.map(({ bundle }) => bundle)));
     } catch (error) {
-      this.#logs.write({ app: null, stream: 'host', message: `Cleaning up failed: ${toError(error).message}` });
+      this.#logs.host(`Cleaning up failed: ${toError(error).message}`);
     }
   }
 

@@ -1,12 +1,12 @@
 import type { Metric, Timer } from '../../core/index.ts';
-import { Events, type Executive } from '../../executive/index.ts';
-import type { Health, Observer, Snapshot } from '../api/host-api.ts';
-import type { Release } from '../releases/release.ts';
-import { drainingStatus } from '../status.ts';
+import { type AppCondition, Events, type Executive } from '../../executive/index.ts';
+import type { Health, Observer, Snapshot } from '../api/index.ts';
+import type { ReleaseRecord } from '../generations/records.ts';
 import { Measure } from './catalogue.ts';
 import { exposition } from './prometheus.ts';
 import { Readiness } from './readiness.ts';
 import type { Registry } from './registry.ts';
+import type { ReleaseMeter } from './release-meter.ts';
 
 /** The event loop's delay is how late a tick comes, and the worst of the last ticks is what is reported. */
 const TICK = 250;
@@ -16,12 +16,13 @@ const SNAPSHOT_INTERVAL = 60_000;
 
 export interface Observed {
   readonly generation: number;
-  readonly active: Release[];
-  readonly running: Release[];
+  readonly running: readonly { meter: ReleaseMeter; record: ReleaseRecord; condition: AppCondition }[];
+  /** How many generations are draining. */
+  readonly draining: number;
 }
 
 /** What a monitoring system sees of the host. Gauges are read when someone asks, and once for each snapshot. */
-export class Observatory implements Observer {
+export class HostObserver implements Observer {
   readonly readiness = new Readiness();
   snapshot: Snapshot | null = null;
   lastFailure: string | null = null;
@@ -77,7 +78,7 @@ export class Observatory implements Observer {
 
   #sample(): void {
     const metric = this.#metric;
-    const { generation, running } = this.#observed;
+    const { generation, running, draining } = this.#observed;
     for (const { meter, record, condition } of running) {
       const twins = running.filter((other) => other.record.tree === record.tree);
       meter.sample(
@@ -87,7 +88,7 @@ export class Observatory implements Observer {
     }
     const { rss, heapUsed } = process.memoryUsage();
     metric.set(Measure.Generation, generation);
-    metric.set(Measure.Draining, drainingStatus(running, this.#observed).length);
+    metric.set(Measure.Draining, draining);
     metric.set(Measure.HostMemory, rss);
     metric.set(Measure.HostHeap, heapUsed);
     metric.set(Measure.HostLoopDelay, Math.max(...this.#delays));

@@ -7,34 +7,35 @@ import { codeOf, HotberthError } from '../../core/index.ts';
 import { type BlobFile, type Installer, openBlob } from '../../executive/index.ts';
 import { ContentStore, Data, type Store } from '../../store/index.ts';
 import { explain, type Nats } from '../../store/nats/index.ts';
+import { inParallel } from '../deploy/in-parallel.ts';
 import { type GenerationRecord, membersOf } from '../generations/records.ts';
-import { inParallel } from '../in-parallel.ts';
 
 const RECORDS = './generations';
 const FORMAT = 1;
 
-/** Files are sent in crates of about this size: an object each would take minutes, and one for all would be resent whole. */
-const CRATE_BYTES = 1024 * 1024;
+/** Files are sent in batches of about this size: an object each would take minutes, and one for all would be resent whole. */
+const BATCH_BYTES = 1024 * 1024;
 const AT_ONCE = 4;
 
 /** Nothing younger is swept, since it may belong to a change that has not been heard of yet. */
 const MIN_AGE = 10 * 60_000;
 
-/** The files named, one after another. */
-interface Crate {
+/** One object on NATS, which holds these files one after another. */
+interface Batch {
   name: string;
   blobs: { name: string; size: number }[];
 }
 
-interface PackingList {
+interface BundleListing {
   format: number;
   /** The bundle's index, in base64. */
   index: string;
-  crates: Crate[];
+  /** Stored data calls a batch a crate, here and in the names of objects. */
+  crates: Batch[];
 }
 
 /** The fleet's generation records and bundles. Each is immutable and has a name of its own, so hosts never contend. */
-export class Shelf extends ContentStore {
+export class FleetStore extends ContentStore {
   readonly #objects: ObjectStore;
   readonly #download: Nats['download'];
   readonly #installer: Installer;
@@ -62,22 +63,22 @@ export class Shelf extends ContentStore {
     return node.data.asObject();
   }
 
-  /** Sends the crates that the fleet lacks. The list goes last: a bundle that has one is whole. */
+  /** Sends the batches that the fleet lacks. The list goes last: a bundle that has one is whole. */
   async putBundle(digest: string): Promise<void> {
     if (await this.#has(listName(digest))) return;
     const { index, blobs } = await this.#installer.readBundle(digest);
-    const crates = cratesOf(blobs);
-    await inParallel(crates, AT_ONCE, async ({ name, blobs: files }) => {
+    const batches = batchesOf(blobs);
+    await inParallel(batches, AT_ONCE, async ({ name, blobs: files }) => {
       if (await this.#has(name)) return;
       const [only] = files;
       if (only && files.length === 1)
         await this.#objects.put({ name }, Readable.toWeb(openBlob(only)) as ReadableStream<Uint8Array>).catch(explain);
       else await this.#objects.putBlob({ name }, await joined(files)).catch(explain);
     });
-    const list: PackingList = {
+    const list: BundleListing = {
       format: FORMAT,
       index: Buffer.from(index).toString('base64'),
-      crates: crates.map(({ name, blobs: files }) => ({
+      crates: batches.map(({ name, blobs: files }) => ({
         name,
         blobs: files.map(({ name: blob, size }) => ({ name: blob, size })),
       })),
@@ -85,14 +86,14 @@ export class Shelf extends ContentStore {
     await this.#objects.putBlob({ name: listName(digest) }, Buffer.from(JSON.stringify(list))).catch(explain);
   }
 
-  /** Fetches the crates that hold files which this host lacks. The installer checks each file against its hash. */
+  /** Fetches the batches that hold files which this host lacks. The installer checks each file against its hash. */
   async getBundle(digest: string): Promise<void> {
     if (await this.#installer.readBundle(digest).catch(() => null)) return;
     const list = await this.#listOf(digest);
     const index = Buffer.from(list.index, 'base64');
     const missing = new Set(await this.#installer.missingBlobs(index));
     const wanted = list.crates.filter(({ blobs }) => blobs.some(({ name }) => missing.has(name)));
-    await inParallel(wanted, AT_ONCE, (crate) => this.#unpack(crate, missing));
+    await inParallel(wanted, AT_ONCE, (batch) => this.#unpack(batch, missing));
     await this.#installer.addBundle(index);
   }
 
@@ -126,10 +127,10 @@ export class Shelf extends ContentStore {
     return (await this.#objects.info(name).catch(explain))?.deleted === false;
   }
 
-  async #listOf(digest: string): Promise<PackingList> {
+  async #listOf(digest: string): Promise<BundleListing> {
     const content = await this.#download(listName(digest));
     if (content === null) throw lost(`The bundle ${digest}`);
-    const list: PackingList = JSON.parse(`${await buffer(content)}`);
+    const list: BundleListing = JSON.parse(`${await buffer(content)}`);
     if (list.format === FORMAT) return list;
     throw new HotberthError(
       'STORE_TOO_NEW',
@@ -137,7 +138,7 @@ export class Shelf extends ContentStore {
     );
   }
 
-  async #unpack({ name, blobs }: Crate, missing: ReadonlySet<string>): Promise<void> {
+  async #unpack({ name, blobs }: Batch, missing: ReadonlySet<string>): Promise<void> {
     const content = await this.#download(name);
     if (content === null) throw lost(`The content of ${name}`);
     const [only] = blobs;
@@ -156,16 +157,16 @@ export class Shelf extends ContentStore {
   }
 }
 
-/** A small file's hash decides its crate, so that changing one file changes one or two crates. A large one goes alone. */
-function cratesOf(blobs: readonly BlobFile[]): { name: string; blobs: BlobFile[] }[] {
-  const small = blobs.filter(({ size }) => size < CRATE_BYTES);
-  const count = 2 ** Math.ceil(Math.log2(1 + small.reduce((sum, { size }) => sum + size, 0) / CRATE_BYTES));
+/** A small file's hash decides its batch, so that changing one file changes one or two batches. A large one goes alone. */
+function batchesOf(blobs: readonly BlobFile[]): { name: string; blobs: BlobFile[] }[] {
+  const small = blobs.filter(({ size }) => size < BATCH_BYTES);
+  const count = 2 ** Math.ceil(Math.log2(1 + small.reduce((sum, { size }) => sum + size, 0) / BATCH_BYTES));
   const groups = Array.from({ length: count }, (): BlobFile[] => []);
   for (const blob of small.toSorted((a, b) => (a.name < b.name ? -1 : 1)))
     groups[Number.parseInt(blob.name.slice(0, 6), 16) % count]?.push(blob);
   return [
     ...groups.filter((group) => group.length > 0),
-    ...blobs.filter(({ size }) => size >= CRATE_BYTES).map((blob) => [blob]),
+    ...blobs.filter(({ size }) => size >= BATCH_BYTES).map((blob) => [blob]),
   ].map((group) => ({
     name: `crate-${createHash('sha256')
       .update(group.map(({ name }) => name).join())

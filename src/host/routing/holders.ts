@@ -1,6 +1,6 @@
 import { Key, type Request } from '../../core/index.ts';
 import { httpViewOf } from '../../http/index.ts';
-import type { HoldingRequest } from '../api/host-api.ts';
+import type { HoldingRequest } from '../api/index.ts';
 import type { Release } from '../releases/release.ts';
 
 const MAX_HOLDERS = 20;

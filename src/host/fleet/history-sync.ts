@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { HotberthError } from '../../core/index.ts';
 import { Lifecycle, Preferences } from '../../executive/index.ts';
-import type { HostParts } from '../changes.ts';
+import type { HostParts } from '../deploy/host-parts.ts';
 import { membersOf, nameOf } from '../generations/records.ts';
 import type { Head } from './head.ts';
 import type { Membership } from './membership.ts';
@@ -10,8 +10,8 @@ const FLEET_ID = 'fleet.id';
 /** Tells a generation that a fleet committed from one that this home made alone. */
 const COMMITTED = 'fleet.committed';
 
-/** Squares this home's history with that of the fleet `name`. */
-export class Lineage {
+/** Reconciles this home's history with that of the fleet `name`. */
+export class HistorySync {
   readonly #name: string;
   readonly #parts: HostParts;
   readonly #preferences: Preferences;
@@ -19,7 +19,7 @@ export class Lineage {
   constructor(name: string, parts: HostParts) {
     this.#name = name;
     this.#parts = parts;
-    this.#preferences = parts.context.executive.get(Preferences.key);
+    this.#preferences = parts.executive.get(Preferences.key);
   }
 
   /**
@@ -43,7 +43,7 @@ export class Lineage {
   }
 
   /** Notes that the fleet has committed a generation, in case NATS forgets that. */
-  witness(id: string): Promise<void> {
+  recordCommit(id: string): Promise<void> {
     this.#preferences.set(COMMITTED, `${this.#name} ${id}`);
     return this.#preferences.save();
   }
@@ -69,14 +69,14 @@ export class Lineage {
   }
 
   async #seed(membership: Membership): Promise<Head | null> {
-    const { generations, context } = this.#parts;
+    const { generations, executive, logs } = this.#parts;
     const local = generations.all;
     for (const record of local.toReversed()) {
       for (const { bundle } of membersOf(record))
-        await membership.persistently(() => membership.shelf.putBundle(bundle));
-      await membership.persistently(() => membership.shelf.putRecord(record));
+        await membership.withRetries(() => membership.store.putBundle(bundle));
+      await membership.withRetries(() => membership.store.putRecord(record));
     }
-    const lifecycle = context.executive.get(Lifecycle.key);
+    const lifecycle = executive.get(Lifecycle.key);
     const paused = (local[0] ? membersOf(local[0]) : []).map(nameOf).filter((name) => lifecycle.isPaused(name));
     const history = local.map(({ id, number }) => ({ id, number }));
     const seeding = randomUUID();
@@ -87,7 +87,7 @@ export class Lineage {
     });
     if (head?.seeding === seeding && local[0] !== undefined) {
       const message = `The fleet lacked generation ${local[0].number}, and has been seeded from this home.`;
-      context.logs.write({ app: null, stream: 'host', message });
+      logs.host(message);
     }
     return head;
   }

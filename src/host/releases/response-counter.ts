@@ -1,12 +1,12 @@
 import type { ContentChannel, Request, Response, ResponseHandler } from '../../core/index.ts';
 
-/** Hears of each response that a tally counts. */
+/** Hears of each response that a counter counts. */
 export interface Meter {
   responded(status: number, seconds: number): void;
 }
 
 /** Counts a release's responses, as its clients got them. */
-export class Tally {
+export class ResponseCounter {
   requests = 0;
   /** Those with a status from 500. */
   errors = 0;
@@ -62,18 +62,18 @@ class Watch implements ResponseHandler {
   isPending = true;
   older: Watch | null;
   newer: Watch | null = null;
-  readonly #tally: Tally;
+  readonly #counter: ResponseCounter;
   readonly #recipient: ResponseHandler;
 
-  constructor(tally: Tally, request: Request, recipient: ResponseHandler, older: Watch | null) {
-    this.#tally = tally;
+  constructor(counter: ResponseCounter, request: Request, recipient: ResponseHandler, older: Watch | null) {
+    this.#counter = counter;
     this.request = request;
     this.#recipient = recipient;
     this.older = older;
   }
 
   handleResponse(response: Response): ContentChannel | null {
-    this.#tally.count(this, response.status);
+    this.#counter.count(this, response.status);
     return this.#recipient.handleResponse(response);
   }
 }

@@ -13,7 +13,7 @@ import {
   type Unpacked,
 } from '../../executive/index.ts';
 import { deriveAppName, isFile, readPackage, versionOf } from '../../manifest/index.ts';
-import type { DeploySpec, Reporter, UploadedSpec } from '../api/host-api.ts';
+import type { DeploySpec, Reporter, UploadedSpec } from '../api/index.ts';
 
 /** A spec whose `source` is a folder by now. */
 export interface LocalSpec extends DeploySpec {
@@ -63,7 +63,7 @@ export async function withSources<T>(
 }
 
 /** Makes a failure name the archive, and not the folder that it was unpacked in, which will be gone. */
-export function blaming(archive: LocalSpec['archive']): (error: unknown) => never {
+export function namingArchive(archive: LocalSpec['archive']): (error: unknown) => never {
   return (error) => {
     if (!archive || !(error instanceof HotberthError)) throw error;
     const { folder, within, label } = archive;
@@ -100,7 +100,7 @@ async function unpack(
   reporter.progress(`Unpacking ${label}`);
   await checkDigests(file, [spec.sha256, descriptor?.digest]).catch(naming(label));
   const archive = { ...(await modules.get(Archives.key).unpack(file, into, stopping).catch(naming(label))), label };
-  const { pack } = await readPackage(archive.folder).catch(blaming(archive));
+  const { pack } = await readPackage(archive.folder).catch(namingArchive(archive));
   const own = typeof pack.name === 'string' ? deriveAppName(pack.name) : null;
   const promised = descriptor && deriveAppName(descriptor.name);
   const version = versionOf(pack);

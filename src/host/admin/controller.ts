@@ -1,0 +1,191 @@
+import { HotberthError } from '../../core/index.ts';
+import { Installer, Lifecycle } from '../../executive/index.ts';
+import type {
+  ChangeResult,
+  DeployOptions,
+  DeploySpec,
+  FleetStatus,
+  HistoryEntry,
+  HostApi,
+  Observer,
+  Offer,
+  Reporter,
+  RollbackTarget,
+  Status,
+  UploadedSpec,
+} from '../api/index.ts';
+import type { Outcome } from '../deploy/change.ts';
+import type { Deployer } from '../deploy/deployer.ts';
+import type { HostParts } from '../deploy/host-parts.ts';
+import { withSources } from '../deploy/sources.ts';
+import {
+  checkExists,
+  type Plan,
+  planAbort,
+  planDeploy,
+  planPromotion,
+  planRemoval,
+  planRollback,
+} from '../generations/plans.ts';
+import type { ReleaseRecord } from '../generations/records.ts';
+import type { Release } from '../releases/release.ts';
+import { appStatus, candidateStatus, drainingStatus, historyEntry } from '../routing/status.ts';
+
+/** What the commands need of a fleet, apart from its commits. */
+export interface FleetCommands {
+  status(): FleetStatus;
+  /** Runs `change`, which pauses or resumes an app here, and has the other hosts do the same. */
+  sharePause(name: string, isPaused: boolean, change: () => Promise<boolean>): Promise<boolean>;
+}
+
+/** The host's commands. Each says what should serve, and leaves making it so to the deployer. */
+export class Controller implements HostApi {
+  readonly observer: Observer;
+  readonly #parts: HostParts;
+  readonly #deployer: Deployer;
+  readonly #fleet: FleetCommands | null;
+  readonly #host: Status['host'];
+
+  constructor(
+    parts: HostParts,
+    deployer: Deployer,
+    fleet: FleetCommands | null,
+    host: Status['host'],
+    observer: Observer,
+  ) {
+    this.observer = observer;
+    this.#parts = parts;
+    this.#deployer = deployer;
+    this.#fleet = fleet;
+    this.#host = host;
+  }
+
+  status(): Status {
+    const { router, cleaner } = this.#parts;
+    const { generation, lineup, running } = router;
+    const host = this.#host;
+    return {
+      generation,
+      host,
+      apps: lineup.releases.map((release) => appStatus(release, host.url)),
+      candidates: lineup.candidates.map((candidate) => candidateStatus(candidate, host.url)),
+      draining: drainingStatus(running, router),
+      fleet: this.#fleet?.status() ?? null,
+      warnings: cleaner.warnings,
+    };
+  }
+
+  history(): HistoryEntry[] {
+    return this.#parts.generations.all.map((record) => historyEntry(record, this.#parts.router.generation));
+  }
+
+  /** Fetches outside the queue: a slow download must not hold up a rollback. */
+  deploy(
+    specs: readonly (DeploySpec | UploadedSpec)[],
+    reporter: Reporter,
+    { canary, standby, ifGeneration }: DeployOptions = {},
+    cancelled?: AbortSignal,
+  ): Promise<ChangeResult> {
+    const { router, executive } = this.#parts;
+    const plan = (incoming: readonly ReleaseRecord[]): Plan => {
+      if (ifGeneration !== undefined && ifGeneration !== router.generation) {
+        throw new HotberthError(
+          'GENERATION_MOVED',
+          `The active generation is ${router.generation}, not ${ifGeneration}. See what has changed with "hotberth history".`,
+        );
+      }
+      return planDeploy(router.records, incoming, standby ? 0 : (canary ?? null));
+    };
+    const fetching = { modules: executive, reporter, stopping: this.#deployer.stopping, cancelled };
+    return withSources(specs, fetching, (sources) =>
+      this.#deployer.change('deploy', { sources, reporter, plan }, (outcome) => this.#finishDeploy(outcome, reporter)),
+    );
+  }
+
+  async offerBundle(index: Uint8Array): Promise<Offer> {
+    const installer = this.#parts.executive.get(Installer.key);
+    const missing = await installer.missingBlobs(index);
+    if (missing.length === 0) await installer.addBundle(index);
+    return { missing };
+  }
+
+  addBlob(name: string, content: AsyncIterable<Uint8Array>): Promise<void> {
+    return this.#parts.executive.get(Installer.key).addBlob(name, content);
+  }
+
+  rollback(target: RollbackTarget, reporter: Reporter): Promise<ChangeResult> {
+    return this.#change('rollback', reporter, () => planRollback(this.#parts.generations.all, target));
+  }
+
+  promote(name: string, reporter: Reporter): Promise<ChangeResult> {
+    return this.#change('promotion', reporter, () => planPromotion(this.#parts.router.records, name));
+  }
+
+  abort(name: string, reporter: Reporter): Promise<ChangeResult> {
+    return this.#change('abort', reporter, () => planAbort(this.#parts.router.records, name));
+  }
+
+  remove(name: string, reporter: Reporter): Promise<ChangeResult> {
+    return this.#change('removal', reporter, () => planRemoval(this.#parts.router.records, name));
+  }
+
+  restart(name: string, reporter: Reporter): Promise<ChangeResult> {
+    return this.#deployer.inTurn('restart', reporter, async () => {
+      checkExists(this.#parts.router.records, name);
+      return this.#restart(this.#named([name]), reporter);
+    });
+  }
+
+  pause(name: string): Promise<ChangeResult> {
+    return this.#setPaused(name, true);
+  }
+
+  resume(name: string): Promise<ChangeResult> {
+    return this.#setPaused(name, false);
+  }
+
+  #change(action: string, reporter: Reporter, plan: () => Plan): Promise<ChangeResult> {
+    return this.#deployer.change(action, { sources: [], reporter, plan }, ({ changed, plan: { summary, concerns } }) =>
+      this.#result(changed, changed ? summary : 'Nothing changed: that is already running', concerns),
+    );
+  }
+
+  async #finishDeploy({ changed, plan: { summary, concerns } }: Outcome, reporter: Reporter): Promise<ChangeResult> {
+    if (changed) return this.#result(true, summary, concerns);
+    // Whoever deploys an app that is down wants it up, and the deploy may have repaired its files.
+    const down = this.#named(concerns).filter(({ condition }) => condition.pids.length === 0);
+    if (down.length > 0) return this.#restart(down, reporter);
+    return this.#result(false, `Nothing changed: ${this.#named(concerns).join(', ')} already running`, concerns);
+  }
+
+  /** Not through the queue: a pause must not wait behind a slow deploy. */
+  async #setPaused(name: string, isPaused: boolean): Promise<ChangeResult> {
+    checkExists(this.#parts.router.records, name);
+    const lifecycle = this.#parts.executive.get(Lifecycle.key);
+    const change = (): Promise<boolean> => lifecycle.setPaused(name, isPaused);
+    const changed = await (this.#fleet?.sharePause(name, isPaused, change) ?? change());
+    const unchanged = `Nothing changed: ${name} is ${isPaused ? 'already' : 'not'} paused`;
+    return this.#result(changed, changed ? `${isPaused ? 'Paused' : 'Resumed'} ${name}` : unchanged, [name]);
+  }
+
+  async #restart(releases: readonly Release[], reporter: Reporter): Promise<ChangeResult> {
+    await Promise.all(releases.map((release) => release.restart(reporter)));
+    const summary = `Restarted ${releases.join(', ')}`;
+    this.#parts.logs.host(summary);
+    return this.#result(
+      true,
+      summary,
+      releases.map(({ settings }) => settings.name),
+    );
+  }
+
+  #named(names: readonly string[]): Release[] {
+    return this.#parts.router.active.filter(({ settings }) => names.includes(settings.name));
+  }
+
+  #result(changed: boolean, summary: string, concerns: readonly string[]): ChangeResult {
+    const { generation, apps, candidates } = this.status();
+    const isConcerned = ({ name }: { name: string }): boolean => concerns.includes(name);
+    return { generation, changed, summary, apps: apps.filter(isConcerned), candidates: candidates.filter(isConcerned) };
+  }
+}

@@ -1,0 +1,58 @@
+import { HotberthError } from '../../core/index.ts';
+import type { Reporter } from '../api/index.ts';
+
+const MAX_WAITING = 64;
+
+/** Runs changes one at a time, in the order of asking, and cleans up between them. */
+export class ChangeQueue {
+  readonly #cleanUp: () => Promise<void>;
+  readonly #closing = new AbortController();
+  #last: Promise<unknown> = Promise.resolve();
+  #changes = 0;
+  #isCleanUpDue = false;
+
+  constructor(cleanUp: () => Promise<void>) {
+    this.#cleanUp = cleanUp;
+  }
+
+  get closed(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  change<T>(reporter: Reporter, work: () => Promise<T>): Promise<T> {
+    if (this.#changes > MAX_WAITING) {
+      return Promise.reject(
+        new HotberthError('OVERLOADED', `${MAX_WAITING} changes are already waiting. Try again later.`),
+      );
+    }
+    if (this.#changes++ > 0) reporter.progress('Waiting for another change to finish');
+    return this.run(async () => {
+      this.closed.throwIfAborted();
+      return work().finally(() => this.cleanUpSoon());
+    }).finally(() => this.#changes--);
+  }
+
+  /** For the host's own work, which is not limited and runs also after `close`. */
+  run<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(work);
+    this.#last = result.catch(() => {});
+    return result;
+  }
+
+  /** Puts one clean-up in the queue, since it would delete the files of a change that was under way. */
+  cleanUpSoon(): void {
+    if (this.#isCleanUpDue) return;
+    this.#isCleanUpDue = true;
+    queueMicrotask(() => {
+      void this.run(() => {
+        this.#isCleanUpDue = false;
+        return this.#cleanUp();
+      });
+    });
+  }
+
+  /** Changes that have not begun reject with `reason`. */
+  close(reason: Error): void {
+    this.#closing.abort(reason);
+  }
+}

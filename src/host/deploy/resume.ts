@@ -1,0 +1,28 @@
+import { EMPTY_LINEUP, type GenerationRecord, membersOf } from '../generations/records.ts';
+import { forEachRelease } from './for-each-release.ts';
+import type { HostParts } from './host-parts.ts';
+import type { Replaced } from './steps/activate.ts';
+import { drain } from './steps/drain.ts';
+
+export interface Resumption {
+  readonly replaced: Replaced;
+  readonly installed: Promise<unknown>;
+  /** Resolves when each app has had a try at starting. One that failed goes on trying. */
+  readonly started: Promise<void>;
+}
+
+/**
+ * Activates a generation that is committed already, when there is no other to fall back on. Its requests wait for its
+ * apps to start, and an app that fails holds up no other.
+ */
+export function resume({ router }: HostParts, generation: GenerationRecord | undefined): Resumption {
+  const before = router.active;
+  const lineup = router.releasesFor(generation ?? EMPTY_LINEUP);
+  const members = membersOf(lineup);
+  const added = members.filter((release) => !before.includes(release));
+  const replaced = { generation: router.generation, releases: before.filter((release) => !members.includes(release)) };
+  router.activate(generation, lineup);
+  drain(replaced);
+  const installed = Promise.allSettled(added.map((release) => release.install()));
+  return { replaced, installed, started: forEachRelease(added, (release) => release.keepStarting()) };
+}

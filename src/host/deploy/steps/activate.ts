@@ -1,0 +1,18 @@
+import type { Release } from '../../releases/release.ts';
+import type { HostParts } from '../host-parts.ts';
+import type { NextGeneration } from './prepare.ts';
+
+/** The releases that an activation has taken out of service, and the last generation that had them. */
+export interface Replaced {
+  readonly generation: number;
+  readonly releases: readonly Release[];
+}
+
+/** Gives the generation every request from the next one on. Requests in flight stay with the one they began in. */
+export function activate({ router }: HostParts, next: NextGeneration): Replaced {
+  const { generation, active: before } = router;
+  // What was committed as the host began to stop is served at its next start.
+  if (router.stopReason === null) router.activate(next.record, next.lineup);
+  const after = new Set(router.active);
+  return { generation, releases: before.filter((release) => !after.has(release)) };
+}

@@ -1,0 +1,58 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { HotberthError } from '../../../core/index.ts';
+import { Installer, modelsOf } from '../../../executive/index.ts';
+import { readManifest } from '../../../manifest/index.ts';
+import { checkLineup } from '../../generations/checks.ts';
+import { membersOf, nameOf, type ReleaseRecord, settingsOf } from '../../generations/records.ts';
+import type { Change } from '../change.ts';
+import { mergeFlags } from '../flags.ts';
+import type { HostParts } from '../host-parts.ts';
+import { type LocalSpec, namingArchive } from '../sources.ts';
+import { locateUploads } from '../uploads.ts';
+
+const PM2_FILES = ['ecosystem.config.js', 'ecosystem.config.cjs'];
+
+/** An app that is being deployed. Its release has an empty `bundle` until the snapshot, unless it was uploaded. */
+export interface IncomingApp {
+  release: ReleaseRecord;
+  folder: string;
+  archive?: LocalSpec['archive'];
+}
+
+/** Reads the manifests and checks that the apps can serve together. It copies nothing, so a mistake is refused quickly. */
+export async function read({ executive, router, generations }: HostParts, change: Change): Promise<IncomingApp[]> {
+  if (change.sources.length === 0) return [];
+  const { reporter } = change;
+  const since = generations.nextNumber;
+  const models = modelsOf(executive).all;
+  // A candidate's flags are newer than its stable release's, so it comes last.
+  const running = new Map(membersOf(router.records).map((release) => [nameOf(release), release]));
+  const apps = new Map<string, IncomingApp>();
+  for (const spec of await locateUploads(change.sources, since, executive.get(Installer.key))) {
+    const { source: folder, archive, bundle = '' } = spec;
+    const manifest = await readManifest(folder, { name: spec.name, models }).catch(namingArchive(archive));
+    const { name } = manifest;
+    const other = apps.get(name);
+    if (other !== undefined) {
+      throw new HotberthError(
+        'BAD_SOURCE',
+        `${other.archive?.label ?? other.folder} and ${archive?.label ?? folder} are both named ${name}. Rename one, or leave it out.`,
+      );
+    }
+    const release = { bundle, manifest, flags: mergeFlags(running.get(name)?.flags, spec), since, tree: '' };
+    if (!running.has(name) && PM2_FILES.some((file) => existsSync(join(folder, file)))) {
+      reporter.warning(
+        `${name} has a PM2 ecosystem file, which is not read. Move its "env" under "hotberth" in package.json.`,
+      );
+    }
+    const { isolation } = settingsOf(release);
+    if (manifest.maxMemory !== null && isolation !== 'process') {
+      const where = isolation === 'inline' ? 'inline' : 'in the shared process';
+      reporter.warning(`${name} runs ${where}, where memory is shared, so its "maxMemory" has no effect.`);
+    }
+    apps.set(name, { release, folder, archive });
+  }
+  checkLineup(change.plan(Array.from(apps.values(), ({ release }) => release)));
+  return [...apps.values()];
+}

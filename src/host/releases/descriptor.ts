@@ -1,0 +1,64 @@
+import { join } from 'node:path';
+import { type Executive, inheritedEnvironment, type ProcessDescriptor } from '../../executive/index.ts';
+import type { AppDescriptor } from '../../link/protocol/index.ts';
+import type { Settings } from '../generations/records.ts';
+import { compileCacheOf } from './compile-caches.ts';
+
+interface Host {
+  readonly executive: Pick<Executive, 'home'>;
+  readonly port: number;
+}
+
+export function dataDirectoryOf(home: string, app: string): string {
+  return join(home, 'data', app);
+}
+
+/** What is known of an instance before its release is installed. */
+export function processOf(settings: Settings, instance: number, host: Host): ProcessDescriptor {
+  const { name, model, typescript, nodeOptions } = settings;
+  return { name, model, typescript, nodeOptions, env: environmentOf(settings, instance, host) };
+}
+
+/** All that is needed to start an instance of an installed release. */
+export function descriptorOf(
+  settings: Settings,
+  instance: number,
+  host: Host,
+  installed: Pick<AppDescriptor, 'directory' | 'tree' | 'lastPort'>,
+): AppDescriptor {
+  const { name, entry, args, bind, uses, port } = settings;
+  const { env, ...process } = processOf(settings, instance, host);
+  const compileCache = compileCacheOf(host.executive.home, name);
+  return {
+    ...process,
+    ...installed,
+    entry,
+    args,
+    bind,
+    uses,
+    port,
+    compileCache,
+    env: { ...env, PWD: installed.directory },
+  };
+}
+
+/** The host's variables, then the manifest's and the flags', then what only the host can know. */
+function environmentOf(
+  { name, version, env, instances }: Settings,
+  instance: number,
+  host: Host,
+): Record<string, string> {
+  return {
+    ...inheritedEnvironment(),
+    // As under "npm start", where apps read their own version from these.
+    npm_package_name: name,
+    ...(version === null ? {} : { npm_package_version: version }),
+    // PM2's name for it. Only when it matters, since the "config" package warns of it.
+    ...(instances > 1 ? { NODE_APP_INSTANCE: `${instance}` } : {}),
+    ...env,
+    PORT: `${host.port}`,
+    HOTBERTH_APP: name,
+    HOTBERTH_INSTANCE: `${instance}`,
+    HOTBERTH_DATA_DIR: dataDirectoryOf(host.executive.home, name),
+  };
+}
