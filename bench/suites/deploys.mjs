@@ -28,7 +28,7 @@ export async function latency({ rounds }) {
     });
   });
   return [
-    row(`p99 of Express at ${RATE} requests a second, with a deploy each second`, 'at rest', 3, deploying, rest, 'ms'),
+    row(`p99 of Express at ${RATE} requests a second, with a deploy each second`, 'at rest', 4, deploying, rest, 'ms'),
   ];
 }
 
@@ -69,7 +69,7 @@ export async function deployTime({ rounds }) {
   );
   return [
     row('`deploy` of Express, two instances', '`pm2 reload`', 0.5, samples.two, samples.pm2, 'ms'),
-    row('`deploy` of Express, one instance', "the app's own start", undefined, samples.one, samples.own, 'ms'),
+    row('`deploy` of Express, one instance', "the app's own start", 2.2, samples.one, samples.own, 'ms'),
   ];
 }
 

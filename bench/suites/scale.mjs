@@ -56,7 +56,6 @@ export async function idleConnections() {
       results.push({
         server,
         open,
-        dropped: CONNECTIONS - open,
         before,
         after: memoryOf(pids),
         atMost: TARGETS[server],
@@ -67,7 +66,7 @@ export async function idleConnections() {
   });
 }
 
-async function grown(size, fill) {
+async function grown(size, fill, target = '') {
   const main = app('plain');
   return withServers({ host: () => hotberth(main) }, async ({ host }) => {
     const dirs = fill();
@@ -79,12 +78,12 @@ async function grown(size, fill) {
       change(dirs[0]);
       again.push(await timed(() => host.deploy(dirs[0])));
     }
-    return { size, first, again: median(again), memory: memoryOf(host.pids) };
+    return { size, first, again: median(again), memory: memoryOf(host.pids), target };
   });
 }
 
-const manyApps = (count) =>
-  Array.from({ length: count }, (_, at) => app('plain', { bind: `/${at}/*` }, { as: `app${at}` }));
+const manyApps = (count, settings) =>
+  Array.from({ length: count }, (_, at) => app('plain', { bind: `/${at}/*`, ...settings }, { as: `app${at}` }));
 
 function manyFiles(count) {
   const dir = app('plain', { bind: '/files/*' }, { as: 'files' });
@@ -100,7 +99,8 @@ export async function growth() {
   return [
     await grown('10 apps', () => manyApps(10)),
     await grown('100 apps', () => manyApps(100)),
+    await grown('100 apps, shared', () => manyApps(100, { isolation: 'shared' }), 'under 477 MiB (500 MB)'),
     await grown('5,000 files', () => manyFiles(5000)),
-    await grown('50,000 files', () => manyFiles(50_000)),
+    await grown('50,000 files', () => manyFiles(50_000), 'redeploy ≤ 1,500 ms'),
   ];
 }

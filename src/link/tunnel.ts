@@ -2,30 +2,55 @@ import { Duplex } from 'node:stream';
 import { toError } from '../core/index.ts';
 import type { Messenger } from './messenger.ts';
 
-const MAX_PIECE_BYTES = 1024 * 1024;
+const PIECE_BYTES = 64 * 1024;
 
-/**
- * A pipe made of messages, so that each app in a shared isolate can have a link of its own. It needs no flow control:
- * the link on it has that. Destroying one end destroys the other.
- */
+/** Unconfirmed bytes in one direction. All tunnels share one message queue, which a busy app would otherwise fill. */
+const WINDOW_BYTES = 4 * PIECE_BYTES;
+
+/** Content, a count of bytes that have arrived, or null for the end. */
+type TunnelMessage = Uint8Array | number | null;
+
+/** A pipe made of messages, so that each app in a shared isolate has a link of its own. Destroying one end ends both. */
 export function openTunnel(messenger: Messenger, id: number): Duplex {
   const type = `hotberth/tunnel/${id}`;
-  const send = (bytes: Uint8Array | null): Error | null => {
+  let write: { rest: Buffer; done(): void } | null = null;
+  let unconfirmed = 0;
+  let received = 0;
+
+  const send = (message: TunnelMessage): void => {
     try {
-      messenger.send(type, bytes);
-      return null;
+      messenger.send(type, message);
     } catch (error) {
-      return toError(error);
+      pipe.destroy(toError(error));
     }
   };
-  const pipe = new Duplex({
+  const sendWhileRoom = (): void => {
+    while (write !== null && unconfirmed < WINDOW_BYTES && !pipe.destroyed) {
+      const { rest, done } = write;
+      const piece = rest.subarray(0, PIECE_BYTES);
+      write = piece.length < rest.length ? { rest: rest.subarray(PIECE_BYTES), done } : null;
+      unconfirmed += piece.length;
+      send(piece);
+      if (write === null) return void done();
+    }
+  };
+  const receive = (message: TunnelMessage): void => {
+    if (message === null) return void pipe.push(null);
+    if (typeof message === 'number') {
+      unconfirmed -= message;
+      return void sendWhileRoom();
+    }
+    pipe.push(Buffer.from(message));
+    received += message.length;
+    if (received < WINDOW_BYTES / 2) return;
+    send(received);
+    received = 0;
+  };
+  const pipe: Duplex = new Duplex({
     read(): void {},
     writev(chunks, done): void {
-      const bytes = Buffer.concat(chunks.map(({ chunk }) => chunk));
-      let failure: Error | null = null;
-      for (let at = 0; at < bytes.length; at += MAX_PIECE_BYTES)
-        failure ??= send(bytes.subarray(at, at + MAX_PIECE_BYTES));
-      done(failure);
+      write = { rest: Buffer.concat(chunks.map(({ chunk }) => chunk)), done };
+      sendWhileRoom();
     },
     destroy(error, done): void {
       stopListening();
@@ -33,7 +58,6 @@ export function openTunnel(messenger: Messenger, id: number): Duplex {
       done(error);
     },
   });
-  const receive = (bytes: Uint8Array | null): void => void pipe.push(bytes && Buffer.from(bytes));
   const stopListening = messenger.on(type, receive, { concurrent: true });
   return pipe;
 }

@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
 import { expect } from 'vitest';
+import { filesBelow } from '../support/app.ts';
 import { ROOT, test, writeFiles } from '../support/index.ts';
 
 const REFUSED = {
@@ -58,4 +59,23 @@ test('the linter refuses the imports that point up or go round an entry file, an
   const complaints = lint.stdout.split('\n').filter((line) => line.includes('noRestrictedImports'));
   expect(cases.filter((c, i) => complaints.some((line) => line.includes(fileOf(c, i))))).toEqual(flatten(REFUSED));
   expect(lint.status).toBe(1);
+});
+
+test('the architecture page lists the folders that each one really imports', () => {
+  const page = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
+  const table = page.slice(page.indexOf('| Folder in `src/` |')).split('\n\n')[0].split('\n').slice(2);
+  const namesIn = (cell) => [...cell.matchAll(/`(\w+)`/g)].map(([, name]) => name).sort();
+  const listed = table.map((row) => row.split('|')).map((cells) => [namesIn(cells[1])[0], namesIn(cells[3])]);
+
+  const src = join(ROOT, 'src');
+  const importedBy = (folder) =>
+    filesBelow(join(src, folder)).flatMap((file) =>
+      [...readFileSync(file, 'utf8').matchAll(/(?:from |import\()'(\.\.\/[^']+)'/g)].map(
+        ([, path]) => relative(src, join(dirname(file), path)).split('/')[0],
+      ),
+    );
+  const real = readdirSync(src)
+    .filter((name) => !name.includes('.'))
+    .map((folder) => [folder, [...new Set(importedBy(folder))].filter((name) => name !== folder).sort()]);
+  expect(Object.fromEntries(listed)).toEqual(Object.fromEntries(real));
 });
