@@ -2,6 +2,8 @@ import { HotberthError } from '../core/index.ts';
 import { StoreService } from '../link/protocol/index.ts';
 import { AppStore } from './app-store/app-store.ts';
 import { IsolateFactory } from './isolates/isolate-factory.ts';
+import { Lifecycle } from './lifecycle/lifecycle.ts';
+import { offerLifecycleService } from './lifecycle/lifecycle-service.ts';
 import type { ModuleContext } from './module.ts';
 import { ServiceRegistry } from './services/service-registry.ts';
 
@@ -13,6 +15,8 @@ export function connectModule(name: string, context: ModuleContext): void {
     context.get(IsolateFactory.key).watch((app) => services.attach(app));
   } else if (name === AppStore.key.name) {
     offerStoreService(context.get(AppStore.key), services);
+  } else if (name === Lifecycle.key.name) {
+    offerLifecycleService(context.get(Lifecycle.key), context);
   }
 }
 

@@ -19,7 +19,6 @@ export { inheritedEnvironment, type ProcessDescriptor } from './isolates/process
 export { type Drain, startDrain } from './lifecycle/drain.ts';
 export type { StartCheck } from './lifecycle/launch.ts';
 export { Lifecycle } from './lifecycle/lifecycle.ts';
-export { offerLifecycleService } from './lifecycle/lifecycle-service.ts';
 export { CopyHandler, createProbeRequest, ProbeResponse } from './lifecycle/probe-request.ts';
 export type { AppCondition, AppSpec, OpenRequest, SupervisedApp } from './lifecycle/supervised-app.ts';
 export { modelsOf } from './models/models.ts';

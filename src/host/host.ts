@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { type Application, ContainerActivator, type Injector } from '../application/index.ts';
 import { CurrentContainer, HotberthError, Key, Metric, onFault, Timer } from '../core/index.ts';
-import { Events, Lifecycle, offerLifecycleService, StoreKey } from '../executive/index.ts';
+import { Events, StoreKey } from '../executive/index.ts';
 import type { AdminPort, AdminPortOptions } from './admin/admin-port.ts';
 import { Controller } from './admin/controller.ts';
 import { AdminServer } from './admin/server.ts';
@@ -47,7 +47,7 @@ export interface HostOptions {
   /** A deploy follows at once. */
   expectsDeploy?: boolean;
   accessLog?: boolean | undefined;
-  /** Hears every log line. */
+  /** Is given every log line. */
   echo?: LogListener;
   /** Called when an administrator asks the host to stop. */
   stop(): void;
@@ -105,7 +105,6 @@ export class Host implements Application {
     const log = (message: string): void => logs.host(message);
     const executive = await createExecutive(this.#options.config, { home, timer });
     await executive.start();
-    offerLifecycleService(executive.get(Lifecycle.key), executive);
     this.#undo.push(
       () => logs.close(),
       onFault((message, error) => log(error ? `${message}\n${(error as Error).stack ?? error}` : message)),

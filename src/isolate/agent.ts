@@ -20,18 +20,18 @@ import { type StartedApp, startApp } from './start-app.ts';
 const LISTENERS_GRACE = 2000;
 
 /** What differs between the places where an app can run. */
-export interface AgentHome {
+export interface AgentOptions {
   createWorld(app: AppDescriptor, warn: (message: string) => void): AppWorld | Promise<AppWorld>;
   /** Where a call to another app starts when it is made outside any request. */
   readonly outside: CurrentContainer;
-  /** Hears that the app waits for what the executive sends it, and later that it no longer does. */
+  /** Called when the app begins to wait for requests or calls, which must keep it alive, and when it stops. */
   changed?(state: 'serving' | 'idle'): void;
 }
 
 /** The executive's agent beside one app: it carries out commands, and is the handler for the app's requests. */
 export class Agent extends AbstractRequestHandler {
   readonly #messenger: Messenger;
-  readonly #home: AgentHome;
+  readonly #options: AgentOptions;
   readonly #isolate: Isolate;
   #started: (StartedApp & { world: AppWorld }) | null = null;
   /** The request that the app is working for. Tracking that has a cost, so only an app with `uses` has one. */
@@ -39,11 +39,11 @@ export class Agent extends AbstractRequestHandler {
   #cancelCalls: (() => void) | null = null;
   #announcing: Promise<unknown> = Promise.resolve();
 
-  constructor(messenger: Messenger, home: AgentHome) {
+  constructor(messenger: Messenger, options: AgentOptions) {
     super();
     this.#messenger = messenger;
-    this.#home = home;
-    this.#isolate = new Isolate(messenger, () => home.changed?.('serving'));
+    this.#options = options;
+    this.#isolate = new Isolate(messenger, () => options.changed?.('serving'));
     messenger.on(Command.StartApp, (app: AppDescriptor) => this.#start(app));
     messenger.on(Command.PauseApp, () => this.#runHooks('pause'));
     messenger.on(Command.ResumeApp, () => this.#runHooks('resume'));
@@ -77,18 +77,18 @@ export class Agent extends AbstractRequestHandler {
   }
 
   async #start(app: AppDescriptor): Promise<string> {
-    const world = await this.#home.createWorld(app, (message) => this.#messenger.send(Command.Warning, message));
+    const world = await this.#options.createWorld(app, (message) => this.#messenger.send(Command.Warning, message));
     world.listens.watch((choice) => this.#messenger.send(Command.ServerChoice, choice));
     Object.defineProperty(world.global, ISOLATE, { value: this.#isolate, configurable: true });
     if (app.uses.length > 0) {
       const { routeCalls } = await import('./calls/internal-fetch.ts');
       this.#scope = new AsyncLocalStorage();
-      this.#cancelCalls = routeCalls(world.global, app.uses, this.#scope, this.#home.outside);
+      this.#cancelCalls = routeCalls(world.global, app.uses, this.#scope, this.#options.outside);
     }
     const start = (): Promise<StartedApp> => startApp(world, app, this.#scope);
     this.#started = { ...(await (world.starting?.(start) ?? start())), world };
     // A server is kept alive by its listener, as it would be alone. Other handlers have nothing of their own for that.
-    if (this.#started.container.handler !== null && world.listens.server === null) this.#home.changed?.('serving');
+    if (this.#started.container.handler !== null && world.listens.server === null) this.#options.changed?.('serving');
     return this.#started.model;
   }
 
@@ -112,7 +112,7 @@ export class Agent extends AbstractRequestHandler {
     } catch (error) {
       reportFault('The app failed while it was being stopped.', error);
     }
-    this.#home.changed?.('idle');
+    this.#options.changed?.('idle');
     started?.world.end();
   }
 }

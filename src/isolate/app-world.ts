@@ -1,4 +1,4 @@
-import type { ListenTrap } from './listen-trap.ts';
+import type { ListenInterceptor } from './listen-interceptor.ts';
 
 /** Where an app's code runs, as the app containers see it. */
 export interface AppWorld {
@@ -7,8 +7,10 @@ export interface AppWorld {
   readonly global: typeof globalThis;
   /** It has a process to itself and is written in CommonJS JavaScript, as a `fetch` app seldom is. */
   readonly isPlainScript?: boolean;
-  readonly listens: ListenTrap;
+  readonly listens: ListenInterceptor;
   /** Rejects when the app has nothing left to do: a process of its own would exit at this point. */
+  readonly whenIdle: Promise<never>;
+  /** @deprecated The same as `whenIdle`. */
   readonly ranDry: Promise<never>;
 
   /** Runs all of the app's start, for a world that must know which errors come of it. */

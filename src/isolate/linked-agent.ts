@@ -10,10 +10,10 @@ import {
   systemTimer,
 } from '../core/index.ts';
 import type { Link } from '../link/index.ts';
-import { Agent, type AgentHome } from './agent.ts';
+import { Agent, type AgentOptions } from './agent.ts';
 
 /** Puts an agent at this end of `link`: the app's requests come over it, and its calls to other apps go back. */
-export function attachAgent(link: Link, { createWorld, changed }: Omit<AgentHome, 'outside'>): Agent {
+export function attachAgent(link: Link, { createWorld, changed }: Omit<AgentOptions, 'outside'>): Agent {
   const container = new FixedContainer(systemTimer, bindAll(['http://*.internal/*'], new Calls(link)));
   let bindings = bindAll([], new Calls(link));
   const agent: Agent = new Agent(link.messenger, {

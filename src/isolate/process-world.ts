@@ -11,13 +11,14 @@ import type { AppWorld } from './app-world.ts';
 import { useCompileCache } from './compile-cache.ts';
 import { installCopyUp } from './copy-up.ts';
 import { defaultExportOf } from './default-export.ts';
-import { ListenTrap } from './listen-trap.ts';
+import { ListenInterceptor } from './listen-interceptor.ts';
 
 /** This whole process, given over to one app as if `node ENTRY` had started it. */
 export class ProcessWorld implements AppWorld {
   readonly env: NodeJS.ProcessEnv = process.env;
   readonly global: typeof globalThis = globalThis;
-  readonly listens: ListenTrap;
+  readonly listens: ListenInterceptor;
+  readonly whenIdle: Promise<never>;
   readonly ranDry: Promise<never>;
   readonly isPlainScript: boolean;
   readonly #entry: string;
@@ -28,17 +29,18 @@ export class ProcessWorld implements AppWorld {
     if (process.cwd() === '/') process.chdir(app.directory);
     if (app.env.PWD !== undefined) process.env.PWD ??= app.env.PWD;
     useCompileCache(app);
-    const listens = new ListenTrap(app, warn);
+    const listens = new ListenInterceptor(app, warn);
     this.listens = listens;
     this.#entry = join(app.directory, app.entry);
     this.#isModule = isModule(this.#entry);
     this.isPlainScript = !app.typescript && !this.#isModule;
-    this.ranDry = new Promise((_, reject) => {
+    this.whenIdle = new Promise((_, reject) => {
       process.once('beforeExit', () =>
         reject(new HotberthError('START_FAILED', 'It awaits something that never comes.')),
       );
     });
-    this.ranDry.catch(() => {});
+    this.whenIdle.catch(() => {});
+    this.ranDry = this.whenIdle;
 
     process.argv.splice(1, Infinity, this.#entry, ...app.args);
     installCopyUp(app.tree);
@@ -59,7 +61,7 @@ export class ProcessWorld implements AppWorld {
       // Unset if Node has found ES module syntax in the file, and is loading it as that.
       if (process.mainModule !== undefined) return defaultExportOf(exported);
     }
-    return defaultExportOf(await Promise.race([import(pathToFileURL(entry).href), this.ranDry]));
+    return defaultExportOf(await Promise.race([import(pathToFileURL(entry).href), this.whenIdle]));
   }
 
   /** systemd sends SIGTERM, and PM2 SIGINT. */

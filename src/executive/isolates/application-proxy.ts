@@ -18,7 +18,7 @@ export interface AppContext {
   readonly outside: CurrentContainer;
   /** Whether it is the release in service. Of several that provide one service, that one gets the calls. */
   isCurrent?(): boolean;
-  /** Hears how the choice of the app's public server goes. */
+  /** Is told how the choice of the app's public server goes. */
   serverChoice?(choice: ServerChoice): void;
 }
 

@@ -5,7 +5,6 @@ import type { ApplicationProxy } from '../isolates/application-proxy.ts';
 import { IsolateFactory } from '../isolates/isolate-factory.ts';
 import type { ModuleContext, ModuleFactory } from '../module.ts';
 import { Preferences } from '../preferences/preferences.ts';
-import { offerLifecycleService } from './lifecycle-service.ts';
 import type { AppSpec, SupervisedApp } from './supervised-app.ts';
 import { type Supervision, Supervisor } from './supervisor.ts';
 
@@ -149,10 +148,6 @@ export const Lifecycle: typeof StockLifecycle = StockLifecycle;
 
 export const lifecycleModule: ModuleFactory<Lifecycle> = {
   key: Lifecycle.key,
-  load(context) {
-    const lifecycle = new Lifecycle(context);
-    offerLifecycleService(lifecycle, context);
-    return lifecycle;
-  },
+  load: (context) => new Lifecycle(context),
   unload: (lifecycle) => lifecycle.close(),
 };

@@ -29,13 +29,13 @@ export interface AdminPortOptions {
   host: string;
   port: number;
   token: string;
-  /** The names that it answers to, besides localhost and IP addresses. */
+  /** The host names that the port answers to, besides localhost and IP addresses. */
   allowedHosts: readonly string[];
-  /** With any, it serves HTTPS. */
+  /** If there are any, the port serves HTTPS. */
   keyFiles: readonly KeyFiles[];
 }
 
-/** The admin API's door on TCP. It serves the console, and lets through only what the guard allows. */
+/** The admin API's TCP listener. It serves the console, and passes on only the requests that the guard allows. */
 export class AdminPort {
   readonly #options: AdminPortOptions;
   readonly #log: (message: string) => void;
@@ -54,7 +54,7 @@ export class AdminPort {
     this.#certificates = new CertificateFiles(options.keyFiles, timer, (message) => log(`Admin port: ${message}`));
     this.#server = options.keyFiles.length > 0 ? this.#createSecureServer() : http.createServer();
     this.#server.maxConnections = MAX_CONNECTIONS + MAX_UNAUTHENTICATED;
-    // A large upload on a slow line takes as long as it takes.
+    // No limit on a request's time, since a large upload on a slow line may need any amount.
     this.#server.requestTimeout = 0;
     this.#server.on('connection', (socket: Socket) =>
       this.#unauthenticated.add(socket.setKeepAlive(true, PROBE_AFTER)),
@@ -67,7 +67,7 @@ export class AdminPort {
     const { host, port: wanted, keyFiles } = this.#options;
     const refusal = (why: string): HotberthError =>
       new HotberthError('PORT_UNAVAILABLE', `Cannot open the admin port ${host}:${wanted}: ${why}`);
-    // Also on another address: a firewall rule for the public port would open this one too.
+    // A public port's number is refused also on another address: a firewall rule for it would open this one too.
     if (publicPorts.includes(wanted)) throw refusal('apps are served on that port. Choose another --admin-port.');
     this.#files = await readConsoleFiles();
     await once(this.#server.listen(wanted, host), 'listening').catch((error) => {
@@ -90,7 +90,7 @@ export class AdminPort {
     this.#answer = answer;
   }
 
-  /** Answers that are under way go on. */
+  /** Responses that are under way are not cut. */
   close(): void {
     this.#certificates.close();
     this.#server.close();

@@ -1,7 +1,7 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 
-/** What is written by hand, and what the build makes of src/console. */
+/** The folders of the console's static files and of its compiled script. */
 const FOLDERS = ['console/', 'dist/console/'].map((path) => new URL(`../../../${path}`, import.meta.url));
 
 const TYPES: Record<string, string> = {

@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
 import { HotberthError } from '../../core/index.ts';
 
-/** Decides which requests the admin port hears. */
+/** Decides which requests the admin port accepts. */
 export class Guard {
   readonly #tokenHash: Buffer;
   readonly #names: ReadonlySet<string>;

@@ -41,7 +41,7 @@ function listResources({ request: { socket, headers } }: Call): object {
   return { resources: STATE_RESOURCES.map((name) => ({ url: `${origin}${STATE}/${name}` })) };
 }
 
-/** A generation is stored only once it can serve, and none needs a restart, so the three numbers are one. */
+/** The three generation numbers are equal, since one is stored only when it can serve and none needs a restart. */
 function describeConfig({ api }: Call): object {
   const { generation } = api.status();
   const message = api.observer.lastFailure;

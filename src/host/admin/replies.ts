@@ -3,7 +3,7 @@ import { type ErrorCode, HotberthError, reportFault } from '../../core/index.ts'
 import type { ChangeResult, Reporter } from '../api/index.ts';
 import { type ChangeEvent, type ErrorBody, errorBody } from './protocol.ts';
 
-/** How much may wait for a client that does not read before what it can do without is left out. */
+/** How many bytes may queue for a client that does not read. Past this, optional lines are left out. */
 export const MAX_UNREAD_BYTES = 1024 * 1024;
 
 const STATUSES: Partial<Record<ErrorCode, number>> = {
@@ -61,7 +61,7 @@ export async function sendChange(
   response.end();
 }
 
-/** A client gets no stack, so that of an unexpected error goes to the host's log. */
+/** A client gets no stack trace, so the stack of an unexpected error goes to the host's log. */
 function describe(thrown: unknown): ErrorBody {
   if (!(thrown instanceof HotberthError)) reportFault('An admin request failed.', thrown);
   return errorBody(thrown);

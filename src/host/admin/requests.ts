@@ -100,7 +100,7 @@ export async function readBody<T>(request: IncomingMessage, shape: Shape<T>): Pr
 export async function readBytes(request: IncomingMessage, limit: number, remedy: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
-  // Destroying the request would take the refusal down with it.
+  // The request is not destroyed, since that would also discard the refusal that is being sent.
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
     size += chunk.length;
     if (size > limit) {

@@ -17,7 +17,7 @@ const EXIT_GRACE = 2000;
 
 export interface AdminOptions {
   socketPath: string;
-  /** A second way in, which this closes too. */
+  /** The TCP listener, if there is one. Closing this server closes it too. */
   port?: AdminPort | undefined;
   api: HostApi;
   logs: LogBook;

@@ -23,7 +23,7 @@ export interface HostApi {
   remove(name: string, reporter: Reporter): Promise<ChangeResult>;
 }
 
-/** Hears how a change is going. */
+/** Is told how a change is going. */
 export interface Reporter {
   progress(message: string): void;
   warning(message: string): void;

@@ -8,7 +8,7 @@ const FORMAT = 1;
 /** The kept generations. Each is one node, so creating it is the commit, and the highest number is the active one. */
 export class GenerationStore extends ContentStore {
   readonly #records = new Map<number, GenerationRecord>();
-  /** From the number of each generation that cannot be read to why not. */
+  /** For each generation that cannot be read, its number and the reason. */
   readonly #damaged = new Map<number, string>();
 
   /** Newest first. */

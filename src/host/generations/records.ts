@@ -25,11 +25,11 @@ export interface Candidate<R = ReleaseRecord> {
   release: R;
   /** The percentage of clients that it serves. */
   share: number;
-  /** Opens it for a preview. Candidates that were deployed together have the same, and are promoted together. */
+  /** The preview token. Candidates that were deployed together share one, and are promoted together. */
   token: string;
 }
 
-/** What serves, as records or as releases at work. An app has at most one release in each list. */
+/** The releases that serve together, as records or as running objects. An app has at most one release in each list. */
 export interface Lineup<R = ReleaseRecord> {
   releases: readonly R[];
   candidates: readonly Candidate<R>[];

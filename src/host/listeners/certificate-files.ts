@@ -16,7 +16,7 @@ export class CertificateFiles {
   readonly #files: readonly KeyFiles[];
   readonly #timer: Timer;
   readonly #log: (message: string) => void;
-  /** What was last seen, usable or not, so that each change is reported once. */
+  /** The files' last content, usable or not, so that each change is reported once. */
   #seen = '';
   #unschedule: () => void = () => {};
 

@@ -10,7 +10,7 @@ export const Measure = {
   LoopDelay: 'hotberth.event_loop_delay_seconds',
   Generation: 'hotberth.generation',
   Draining: 'hotberth.draining_generations',
-  /** The kernel's watchdog records this one. */
+  /** The kernel's watchdog records this metric. */
   Deactivated: 'hotberth.deactivated_containers',
   Cuts: 'hotberth.cuts',
   HostDuration: 'hotberth.host_request_duration_seconds',

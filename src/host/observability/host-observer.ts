@@ -69,7 +69,7 @@ export class HostObserver implements Observer {
     const due = process.uptime() + TICK / 1000;
     return this.#timer.schedule(TICK, () => {
       this.#delays[this.#ticks++ % TICKS_REMEMBERED] = Math.max(0, process.uptime() - due);
-      // So that a host that was up is known to have been, although nobody asked at the time.
+      // Checked at each tick, so that a host that was up reports "down" later even if nobody asked in between.
       this.readiness.check();
       if (Math.abs(this.#timer.now() - this.#windowStart) >= SNAPSHOT_INTERVAL) this.#takeSnapshot();
       this.#unschedule = this.#scheduleTick();

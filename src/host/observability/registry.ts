@@ -3,7 +3,7 @@ import { CATALOGUE } from './catalogue.ts';
 import { exposedName, labelsOf } from './prometheus.ts';
 import { type Kind, Series } from './series.ts';
 
-/** Of names that are not in the catalogue, as inline apps may record. Further ones are dropped. */
+/** The limit on series whose names are not in the catalogue, which inline apps may record. Further ones are dropped. */
 export const MAX_FOREIGN_SERIES = 2000;
 
 /** All the series that are exposed under one name, by their labels. */

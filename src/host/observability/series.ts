@@ -22,7 +22,7 @@ export class Series {
   /** Of all its values. */
   sum = 0;
   last = 0;
-  /** How many contexts write to it. */
+  /** How many metric contexts write to this series. */
   writers = 0;
   #window = emptyWindow();
 

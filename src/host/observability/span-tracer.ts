@@ -86,7 +86,7 @@ function ending(spans: Span[], recipient: ResponseHandler): ResponseHandler {
   let isAnswered = false;
   return {
     handleResponse(response): ContentChannel | null {
-      // One that comes after a timeout's is discarded.
+      // A response that comes after the timeout's response is discarded.
       if (isAnswered) return recipient.handleResponse(response);
       isAnswered = true;
       for (const span of spans) span.setAttribute('http.response.status_code', response.status);

@@ -16,7 +16,7 @@ export interface FirstRequestOptions {
   uri: Uri;
   timer: Timer;
   send(copy: ApplicationProxy): SentProbe;
-  /** Sends the same to the release that serves now. Null if there is none that would get such a request. */
+  /** Sends the same request to the release that serves now. Null if there is none that would get such a request. */
   sendToRunning(): SentProbe | null;
   warn(message: string): void;
 }
@@ -37,7 +37,7 @@ export class FirstRequest implements StartCheck {
     if (model === 'main') return;
     const { send, warn } = this.#options;
     const probe = send(copy);
-    // Still heard while the running release is asked: two that are slow alike are no cause to fail.
+    // A late response still counts while the running release is asked, since being as slow as that is no failure.
     let response: Response | undefined;
     void probe.response.then((received) => {
       response = received;

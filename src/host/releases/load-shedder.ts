@@ -9,7 +9,7 @@ const LOG_INTERVAL = 60_000;
 /** Made once: a refusal must cost less than a request, and a stack trace would not. */
 const REFUSAL = new HotberthError('OVERLOADED', 'The app has too many requests to answer. Try again shortly.');
 
-/** Refuses what one release has no room for. */
+/** Refuses requests while a release has too many that it has not answered. */
 export class LoadShedder {
   readonly limit: number;
   readonly #timer: Timer;

@@ -36,7 +36,7 @@ import { ResponseCounter } from './response-counter.ts';
 import { sendHead } from './send-head.ts';
 import { forwardStripped } from './strip-prefix.ts';
 
-/** Asked for only to get an answer. Under this prefix, Next.js runs none of the app's pages for it. */
+/** The path that is probed when any answer will do. Under this prefix, Next.js runs none of the app's pages for it. */
 const ANY_PATH = '/_next/static/hotberth-ready';
 
 /** What a release needs of its host. */

@@ -1,6 +1,6 @@
 import type { ContentChannel, Request, Response, ResponseHandler } from '../../core/index.ts';
 
-/** Hears of each response that a counter counts. */
+/** Is told of each response that a counter counts. */
 export interface Meter {
   responded(status: number, seconds: number): void;
 }
@@ -8,7 +8,7 @@ export interface Meter {
 /** Counts a release's responses, as its clients got them. */
 export class ResponseCounter {
   requests = 0;
-  /** Those with a status from 500. */
+  /** Responses with a status from 500. */
   errors = 0;
   /** Requests that have no response yet. */
   pending = 0;

@@ -16,7 +16,7 @@ const MIN_REQUESTS = 20;
 /** Standard deviations: the canary is looked at again and again, so each look must very rarely be wrong. */
 const CERTAINTY = 3.5;
 
-/** However sure it is, a rate that is less than this much above the stable one's is not worth an abort. */
+/** An error rate that is less than this much above the stable release's is never worth an abort. */
 const TOLERANCE = 0.02;
 
 /** While the stable release has too few requests to go by, only a rate this much above its own counts as worse. */
@@ -71,7 +71,7 @@ export class CanaryMonitor {
     if (samples.at(-1)?.canary.requests !== now.canary.requests && samples.push(now) > MAX_SAMPLES) samples.shift();
     const then = samples[0] ?? now;
     const meanwhile = minus(now.stable, then.stable);
-    // Beside a canary that takes nearly everything, the stable release is known by its past.
+    // If the canary takes nearly all requests, the stable release is judged by all that it has ever served.
     const standard = meanwhile.requests < MIN_REQUESTS ? now.stable : meanwhile;
     const why =
       release.condition.state === 'failed' ? 'it kept crashing' : verdictOn(minus(now.canary, then.canary), standard);

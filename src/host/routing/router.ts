@@ -71,12 +71,12 @@ export class Router extends EventEmitter<{ activated: []; releaseStopped: [] }> 
     return mapLineup(this.#lineup, ({ record }) => record);
   }
 
-  /** Those of the active generation, stable ones first. */
+  /** The releases of the active generation, stable ones first. */
   get active(): Release[] {
     return membersOf(this.#lineup);
   }
 
-  /** Preparing, serving, draining and stopping alike. */
+  /** Every release that has not stopped, whether it is preparing, serving, draining or stopping. */
   get running(): Release[] {
     return [...this.#running];
   }

@@ -18,7 +18,7 @@ import { Release } from '../releases/release.ts';
 /** A chain of calls between apps that gets this deep is taken for a loop. */
 const MAX_CALL_DEPTH = 16;
 
-/** A way to a release. Whoever holds the route holds the release. */
+/** A handler in front of a release. A reference to the route is a reference to the release. */
 abstract class Route implements RequestHandler {
   readonly target: Release;
 
@@ -39,7 +39,7 @@ abstract class Route implements RequestHandler {
   release(): void {}
 }
 
-/** The way in while there are candidates: it gives a client the cookie that keeps it on its side. */
+/** The route of public requests while there are candidates: it gives a client the cookie that keeps it on its side. */
 export class StickyRoute extends Route {
   readonly #arrangement: Arrangement<Release>;
 
@@ -64,7 +64,7 @@ export class StickyRoute extends Route {
   }
 }
 
-/** The way in for calls from other apps, at `http://NAME.internal/`. */
+/** The route of calls from other apps, at `http://NAME.internal/`. */
 export class InternalRoute extends Route {
   readonly #current: CurrentContainer;
 

@@ -11,7 +11,7 @@ import { installCopyUp } from '../copy-up.ts';
 import { defaultExportOf } from '../default-export.ts';
 import { Exited } from '../exited.ts';
 import { ISOLATE } from '../isolate.ts';
-import { ListenTrap } from '../listen-trap.ts';
+import { ListenInterceptor } from '../listen-interceptor.ts';
 import { addMissing, createProcessView } from './process-view.ts';
 import { catchUncaught, type ErrorOwner, stopTracing, traceErrorsTo, type UncaughtKind } from './uncaught-errors.ts';
 import { inWorkingDirectory } from './working-directory.ts';
@@ -33,9 +33,10 @@ const guardedFolders = new Set<string>();
 
 /** Runs an app in the thread of the host or of a shared isolate. The app sees a `process` and globals of its own. */
 export class InlineWorld implements AppWorld, ErrorOwner {
-  readonly listens: ListenTrap;
+  readonly listens: ListenInterceptor;
   /** Never settles: a shared event loop cannot show that one app has no work left. */
-  readonly ranDry: Promise<never> = new Promise(() => {});
+  readonly whenIdle: Promise<never> = new Promise(() => {});
+  readonly ranDry: Promise<never> = this.whenIdle;
 
   readonly #realm: Realm;
   readonly #process: NodeJS.Process;
@@ -49,7 +50,7 @@ export class InlineWorld implements AppWorld, ErrorOwner {
   constructor(app: AppDescriptor, owner: InlineOwner) {
     this.#owner = owner;
     this.#entry = join(app.directory, app.entry);
-    this.listens = new ListenTrap(app, (message) => owner.warning(message));
+    this.listens = new ListenInterceptor(app, (message) => owner.warning(message));
     this.#process = createProcessView({
       env: app.env,
       argv: [process.execPath, this.#entry, ...app.args],

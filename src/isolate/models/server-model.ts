@@ -9,8 +9,8 @@ export const serverModel: AppModel = {
 
   recognises: (_, world) => world.listens.server !== null,
 
-  async start(exported, { listens, ranDry }, scope) {
-    const neverListened = ranDry.catch(() => {
+  async start(exported, { listens, whenIdle }, scope) {
+    const neverListened = whenIdle.catch(() => {
       const hint =
         typeof (exported as { listen?: unknown } | null)?.listen === 'function'
           ? 'It exports an app, so add app.listen(process.env.PORT), or point "hotberth.entry" at the file that has it.'

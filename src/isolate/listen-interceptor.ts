@@ -20,7 +20,7 @@ type State =
  * parked: it opens nothing, since the release before this one would still have that port. One on port 0 cannot
  * collide, and really listens. So does one on a Unix socket, unless it is the first.
  */
-export class ListenTrap {
+export class ListenInterceptor {
   /** Resolves when the public server is chosen and has run its `listening` listeners. Rejects if it is refused. */
   readonly listening: Promise<void>;
   readonly #hostPort: number;
