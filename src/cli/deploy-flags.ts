@@ -16,6 +16,7 @@ import {
   parseEnvFile,
 } from '../manifest/index.ts';
 import { nonEmpty, repeated, usage, wholeNumber } from './flag-values.ts';
+import type { Terminal } from './terminal.ts';
 
 export interface DeployFlags {
   sha256?: string;
@@ -49,7 +50,11 @@ export function withDeployFlags(command: Command): Command {
     .option('--unset <flag>', `forget one of ${OVERRIDABLE.join(', ')}; repeatable`, repeated(overridable));
 }
 
-export async function deploySpecs(folders: readonly string[], flags: DeployFlags): Promise<DeploySpec[]> {
+export async function deploySpecs(
+  folders: readonly string[],
+  flags: DeployFlags,
+  terminal: Terminal,
+): Promise<DeploySpec[]> {
   const { name, bind, env: assignments, envFile, unset, isolation, instances } = flags;
   if (
     folders.length === 0 &&
@@ -73,7 +78,7 @@ export async function deploySpecs(folders: readonly string[], flags: DeployFlags
 
   const variables: Record<string, string> = Object.assign(
     {},
-    ...(await Promise.all(envFile?.map(readEnvFile) ?? [])),
+    ...(await Promise.all(envFile?.map((path) => readEnvFile(path, terminal)) ?? [])),
     stated,
   );
   for (const variable of unsetEnv ?? []) delete variables[variable];
@@ -96,12 +101,12 @@ function parseAssignment(text: string): [string, string] {
 }
 
 /** A stream, so that a pipe works and an endless one is cut off just past the limit. */
-async function readEnvFile(path: string): Promise<Record<string, string>> {
+async function readEnvFile(path: string, terminal: Terminal): Promise<Record<string, string>> {
   const chunks = await createReadStream(path, { end: MAX_ENV_FILE_BYTES })
     .toArray()
     .catch((error) => {
       const reason = UNREADABLE[codeOf(error) ?? ''] ?? codeOf(error);
       throw new HotberthError('BAD_ENV', `Cannot read ${resolve(path)}: ${reason}. Check the path after --env-file.`);
     });
-  return parseEnvFile(Buffer.concat(chunks), path);
+  return parseEnvFile(Buffer.concat(chunks), path, (message) => terminal.warning(message));
 }

@@ -21,7 +21,9 @@ export interface DevFlags extends DeployFlags, ListenerFlags {
 
 /** Runs a host that follows the folders as they are edited, and ends the process with it. */
 export async function dev(terminal: Terminal, folders: readonly string[], flags: DevFlags): Promise<never> {
-  const specs = await Promise.all((await deploySpecs(folders.length > 0 ? folders : ['.'], flags)).map(withRealSource));
+  const specs = await Promise.all(
+    (await deploySpecs(folders.length > 0 ? folders : ['.'], flags, terminal)).map(withRealSource),
+  );
   const home = flags.home === undefined ? ownHome(specs) : resolveHome(flags.home);
   const host = await startHost({
     home,

@@ -107,7 +107,7 @@ export function createProgram(terminal: Terminal): Command {
     )
     .action(async (folders: string[], flags: DeployFlags & DeployOptions) => {
       const { canary, standby, ifGeneration } = flags;
-      const specs = await deploySpecs(folders, flags);
+      const specs = await deploySpecs(folders, flags, terminal);
       const host = client();
       const isRemote = host.endpoint instanceof RemoteEndpoint;
       const apps = isRemote ? await (await import('./remote-upload.ts')).uploadApps(host, specs, terminal) : specs;

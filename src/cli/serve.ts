@@ -25,7 +25,7 @@ export interface ServeFlags extends FleetFlags, TrafficFlags, AdminFlags, Deploy
 
 /** Runs a host in this process, and ends the process with it. */
 export async function serve(terminal: Terminal, folders: readonly string[], flags: ServeFlags): Promise<never> {
-  const specs = await deploySpecs(folders, flags);
+  const specs = await deploySpecs(folders, flags, terminal);
   const home = resolveHome(flags.home);
   const { startHost } = await import('../host/index.ts');
   const { config, keep: keepGenerations } = flags;

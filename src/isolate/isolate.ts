@@ -17,7 +17,9 @@ import {
 /** Where an app's `Isolate` is kept, so that any copy of this library finds it. */
 export const ISOLATE: unique symbol = Symbol.for('hotberth.isolate');
 
-/** The system's events, and the app's own pausing and resuming, whose listeners are awaited and may refuse by throwing. */
+/**
+ * The system's events, and the app's own pausing and resuming, whose listeners are awaited and may refuse by throwing.
+ */
 export interface IsolateEvents extends SystemEvents {
   pause: object;
   resume: object;
@@ -44,7 +46,9 @@ export class Isolate {
     messenger?.on(Command.CallService, (call: ServiceCall) => this.#answer(call), { concurrent: true });
   }
 
-  /** False when the app was started without Hotberth. Listeners then hear nothing, and the rest fails with `NO_HOST`. */
+  /**
+   * False when the app was started without Hotberth. Listeners then hear nothing, and the rest fails with `NO_HOST`.
+   */
   get isHosted(): boolean {
     return this.#messenger !== null;
   }

@@ -6,7 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { HotberthError } from '../core/index.ts';
 import { isHttpServer, loadAsMain } from '../http/internals/index.ts';
 import type { AppDescriptor } from '../link/protocol/index.ts';
-import { readText } from '../manifest/index.ts';
+import { readAppEnvFiles, readText, splitEnvFileOptions } from '../manifest/index.ts';
 import type { AppWorld } from './app-world.ts';
 import { useCompileCache } from './compile-cache.ts';
 import { installCopyUp } from './copy-up.ts';
@@ -29,6 +29,8 @@ export class ProcessWorld implements AppWorld {
     if (process.cwd() === '/') process.chdir(app.directory);
     if (app.env.PWD !== undefined) process.env.PWD ??= app.env.PWD;
     useCompileCache(app);
+    // Node has read these files already. They are read again only for the warnings.
+    readAppEnvFiles(app.directory, splitEnvFileOptions(app.nodeOptions).files, warn);
     const listens = new ListenInterceptor(app, warn);
     this.listens = listens;
     this.#entry = join(app.directory, app.entry);

@@ -17,7 +17,9 @@ export function rankedPorts({ port, env, lastPort }: AppDescriptor): number[] {
   return [port, Number(env.PORT), lastPort].filter((ranked): ranked is number => Number.isInteger(ranked));
 }
 
-/** The likeliest public server, of some on no ranked port. One that really listens has its own clients, so comes last. */
+/**
+ * The likeliest public server, of some on no ranked port. One that really listens has its own clients, so comes last.
+ */
 export function likeliest(listeners: readonly Listener[]): Listener | undefined {
   const parked = listeners.filter(({ isParked }) => isParked);
   const choices = parked.length > 0 ? parked : listeners;

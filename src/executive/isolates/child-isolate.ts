@@ -112,7 +112,9 @@ export class ChildIsolate implements IsolateProxy {
     return signal === null ? `exited with code ${code}` : `was killed by ${signal}`;
   }
 
-  /** Kills an isolate whose link has closed, since no request can reach it. One that is exiting gets time to say why. */
+  /**
+   * Kills an isolate whose link has closed, since no request can reach it. One that is exiting gets time to say why.
+   */
   #linkClosed(reason: Error): void {
     if (reason.cause !== undefined) this.#kill(reason.message.replace(/\.$/, ''));
     else void this.ended.then(this.#options.timer.schedule(OUTPUT_GRACE, () => this.#kill()));

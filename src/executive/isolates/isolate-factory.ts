@@ -38,7 +38,9 @@ export interface IsolateFactory {
   load(app: AppDescriptor, isolation: Isolation, context: AppContext): ApplicationProxy;
   /** Calls `watcher` for every app, present and future, before the app's code runs. Returns how to stop. */
   watch(watcher: AppWatcher): () => void;
-  /** Handles what any app sends with `isolate.send` or `isolate.request`. What `handler` returns or throws is the reply. */
+  /**
+   * Handles what any app sends with `isolate.send` or `isolate.request`. What `handler` returns or throws is the reply.
+   */
   onMessage<T>(type: string, handler: (value: T, sender: ApplicationProxy) => unknown): () => void;
   /** Ends every app and isolate. */
   close(): Promise<void>;

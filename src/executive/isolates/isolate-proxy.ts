@@ -13,7 +13,9 @@ export interface IsolateProxy {
   readonly apps: ApplicationProxy[];
   /** Gives the app a place here. Its proxy's `start()` runs it. */
   load(descriptor: AppDescriptor, context: AppContext): ApplicationProxy;
-  /** Resolves with its resident memory in bytes, once its event loop has had a turn. Supervision relies on that wait. */
+  /**
+   * Resolves with its resident memory in bytes, once its event loop has had a turn. Supervision relies on that wait.
+   */
   ping(): Promise<number>;
   /** Ends its apps, and then the process. `force` gives the apps no time. `why` completes "It was killed: …". */
   kill(force?: boolean, why?: string): Promise<void>;

@@ -36,7 +36,9 @@ export interface InstanceOwner {
   underPressure(app: ApplicationProxy, used: number, limit: number): void;
 }
 
-/** One of an app's instances. It keeps a copy of the app running, and replaces it when it dies or outgrows its limits. */
+/**
+ * One of an app's instances. It keeps a copy of the app running, and replaces it when it dies or outgrows its limits.
+ */
 export class Instance {
   model: string | null = null;
   restarts = 0;

@@ -6,7 +6,9 @@ import { overLimit, residentMemory } from './monitor.ts';
 import { Probe } from './probe.ts';
 import type { AppSpec } from './supervised-app.ts';
 
-/** An app that listens and then fails to reach its database dies within moments. It must not have taken over by then. */
+/**
+ * An app that listens and then fails to reach its database dies within moments. It must not have taken over by then.
+ */
 const SETTLE_TIME = 100;
 
 export interface Launched {

@@ -57,7 +57,9 @@ export class Deployer {
     );
   }
 
-  /** For work on this host's releases that makes no generation, such as a restart. It waits its turn as a change does. */
+  /**
+   * For work on this host's releases that makes no generation, such as a restart. It waits its turn as a change does.
+   */
   inTurn<T>(action: string, reporter: Reporter, work: () => Promise<T>): Promise<T> {
     return this.#queue.change(reporter, () => this.#reportingFailure(action, work));
   }

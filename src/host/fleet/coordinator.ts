@@ -11,7 +11,9 @@ const FETCH_TIME = 5 * 60_000;
 /** How long a coordinator that has lost NATS waits for it before it gives up. */
 const OUTAGE = 15_000;
 
-/** The fleet's store is swept once in this many generations: listing it is slow, and slower while a NATS server is down. */
+/**
+ * The fleet's store is swept once in this many generations: listing it is slow, and slower while a NATS server is down.
+ */
 const SWEEP_EVERY = 10;
 
 export interface CoordinatedChange {

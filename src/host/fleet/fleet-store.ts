@@ -13,7 +13,10 @@ import { type GenerationRecord, membersOf } from '../generations/records.ts';
 const RECORDS = './generations';
 const FORMAT = 1;
 
-/** Files are sent in batches of about this size: an object each would take minutes, and one for all would be resent whole. */
+/**
+ * Files are sent in batches of about this size: an object each would take minutes, and one for all would be resent
+ * whole.
+ */
 const BATCH_BYTES = 1024 * 1024;
 const AT_ONCE = 4;
 
@@ -157,7 +160,9 @@ export class FleetStore extends ContentStore {
   }
 }
 
-/** A small file's hash decides its batch, so that changing one file changes one or two batches. A large one goes alone. */
+/**
+ * A small file's hash decides its batch, so that changing one file changes one or two batches. A large one goes alone.
+ */
 function batchesOf(blobs: readonly BlobFile[]): { name: string; blobs: BlobFile[] }[] {
   const small = blobs.filter(({ size }) => size < BATCH_BYTES);
   const count = 2 ** Math.ceil(Math.log2(1 + small.reduce((sum, { size }) => sum + size, 0) / BATCH_BYTES));

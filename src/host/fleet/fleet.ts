@@ -67,7 +67,9 @@ export class Fleet implements CommitProtocol {
     });
   }
 
-  /** Why it should get no traffic. Until NATS answers it cannot know better than its own store, so that counts as ready. */
+  /**
+   * Why it should get no traffic. Until NATS answers it cannot know better than its own store, so that counts as ready.
+   */
   get unreadiness(): string | null {
     if (this.#member?.follower.isStillStarting) return "starting the fleet's apps";
     const isReady =

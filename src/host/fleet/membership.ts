@@ -83,7 +83,10 @@ export class Membership {
     }
   }
 
-  /** Resolves with the first answer of `check` that is not undefined. It is asked at each change, and at least each second. */
+  /**
+   * Resolves with the first answer of `check` that is not undefined. It is asked at each change, and at least each
+   * second.
+   */
   until<T>(check: () => T | undefined): Promise<T> {
     return new Promise((resolve, reject) => {
       const waiter = (): void => {
@@ -107,7 +110,10 @@ export class Membership {
     for (const waiter of [...this.#waiters]) waiter();
   }
 
-  /** Gives the other hosts a moment to follow, so that what a command reports is true of them too. Names those that have not. */
+  /**
+   * Gives the other hosts a moment to follow, so that what a command reports is true of them too. Names those that have
+   * not.
+   */
   async waitForOthers(hasFollowed: (host: Presence) => boolean, timeout: number): Promise<string[]> {
     const { roster } = this;
     const deadline = this.#timer.now() + timeout;

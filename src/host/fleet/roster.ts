@@ -4,7 +4,10 @@ import type { FleetHost } from '../api/index.ts';
 
 const HEARTBEAT = 1000;
 
-/** A host that has not been heard for this many beats is lost: no change waits for it, and it catches up when it is back. */
+/**
+ * A host that has not been heard for this many beats is lost: no change waits for it, and it catches up when it is
+ * back.
+ */
 const LOST_AFTER = 6;
 
 /** It is shown as lost for this many. */
@@ -44,7 +47,9 @@ export class Roster {
   readonly #subject: string;
   readonly #owner: RosterOwner;
   readonly #timer: Timer;
-  /** Silence is counted in this host's own beats, so that neither clocks nor its own outages can make others look lost. */
+  /**
+   * Silence is counted in this host's own beats, so that neither clocks nor its own outages can make others look lost.
+   */
   readonly #others = new Map<string, { presence: Presence; silence: number }>();
   #connectedFor = 0;
   #isConnected = true;

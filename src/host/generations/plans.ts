@@ -36,7 +36,9 @@ export function checkExists(lineup: Lineup, name: string): void {
   throw new HotberthError('APP_NOT_FOUND', `There is no app named ${JSON.stringify(name)}. ${known}`);
 }
 
-/** With a `share`, what differs from the stable releases runs beside them. Without, it replaces them and any candidate. */
+/**
+ * With a `share`, what differs from the stable releases runs beside them. Without, it replaces them and any candidate.
+ */
 export function planDeploy(current: Lineup, incoming: readonly ReleaseRecord[], share: number | null): Plan {
   const concerns = incoming.map(nameOf);
   const changed = incoming.filter((release) => !current.releases.some((other) => isSameRelease(other, release)));

@@ -32,7 +32,10 @@ export class CertificateFiles {
     return pairs;
   }
 
-  /** Calls `use` with each new set. If it throws, as for a key that has been renewed before its certificate, the old stay. */
+  /**
+   * Calls `use` with each new set. If it throws, as for a key that has been renewed before its certificate, the old
+   * stay.
+   */
   watch(use: (pairs: KeyPair[]) => void): void {
     if (this.#files.length === 0) return;
     this.#unschedule = this.#timer.schedule(CHECK_INTERVAL, () => {

@@ -31,7 +31,9 @@ export class ResponseCounter {
     return watch;
   }
 
-  /** What `watch` gave for a request that is still pending. A timeout's response must go there, or it is not counted. */
+  /**
+   * What `watch` gave for a request that is still pending. A timeout's response must go there, or it is not counted.
+   */
   watcherOf(request: Request): ResponseHandler | null {
     let watch = this.#oldest;
     while (watch !== null && watch.request !== request) watch = watch.newer;

@@ -101,7 +101,9 @@ export class Router extends EventEmitter<{ activated: []; releaseStopped: [] }> 
     );
   }
 
-  /** A container in which releases that are not active yet can call each other. Candidates replace their stable ones. */
+  /**
+   * A container in which releases that are not active yet can call each other. Candidates replace their stable ones.
+   */
   privateContainer(lineup: Lineup<Release>): CurrentContainer {
     const bindings = new BindingRepository<RequestHandler>();
     this.#bindInternal(bindings, [

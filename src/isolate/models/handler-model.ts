@@ -1,5 +1,6 @@
 import {
   AbstractRequestHandler,
+  Cleanups,
   type ContentChannel,
   HotberthError,
   type Request,
@@ -31,7 +32,9 @@ export const handlerModel: AppModel = {
       handler: typeof handler.handleTimeout === 'function' ? handler : new WithDefaults(handler),
       async destroy(): Promise<void> {
         await runHook(handler, 'stop', world.env);
-        handler.release?.();
+        const cleanups = new Cleanups();
+        cleanups.collect(() => handler.release?.());
+        await cleanups.settled();
       },
     };
   },

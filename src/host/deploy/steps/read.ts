@@ -20,7 +20,9 @@ export interface IncomingApp {
   archive?: LocalSpec['archive'];
 }
 
-/** Reads the manifests and checks that the apps can serve together. It copies nothing, so a mistake is refused quickly. */
+/**
+ * Reads the manifests and checks that the apps can serve together. It copies nothing, so a mistake is refused quickly.
+ */
 export async function read({ executive, router, generations }: HostParts, change: Change): Promise<IncomingApp[]> {
   if (change.sources.length === 0) return [];
   const { reporter } = change;

@@ -8,7 +8,9 @@ import type { IncomingApp } from './read.ts';
 /** More would only take the processor from the snapshot. The rest are started when their apps are. */
 const MAX_RESERVED = 2 * availableParallelism();
 
-/** Lets Node start while the snapshot is taken. No app code runs yet. Disposing ends the processes that were not used. */
+/**
+ * Lets Node start while the snapshot is taken. No app code runs yet. Disposing ends the processes that were not used.
+ */
 export function reserveProcesses(host: HostParts, apps: readonly IncomingApp[]): Disposable {
   const isolates = host.executive.get(IsolateFactory.key);
   const instances = apps
