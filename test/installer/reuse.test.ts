@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { describeFolder } from '../../src/executive/installer/describe.ts';
 import { sha256 } from '../../src/executive/installer/files.ts';
 import { isSealed } from '../../src/executive/installer/seal.ts';
 import { MIN_SPARE_ENTRIES } from '../../src/executive/installer/spares.ts';
@@ -129,6 +130,11 @@ describe('a large app, whose stored files a second thread checks,', () => {
     const first = await snapshot();
     expect((await installer.readBundle(first.digest)).index.length).toBeGreaterThan(LARGE_INDEX_BYTES);
     expect(await snapshot()).toMatchObject({ digest: first.digest, copiedFiles: 0 });
+    write(source, { a: 'new', added: 'file' });
+    fs.chmodSync(join(source, 'c'), 0o755);
+    expect(await snapshot()).toMatchObject({ digest: describeFolder(source, []).digest, copiedFiles: 3 });
+    write(source, { a: 'one' });
+    await snapshot();
     tamper(blobOf('one'), 'eno');
     fs.rmSync(blobOf('two'));
     write(source, { c: 'new' });

@@ -42,6 +42,18 @@ export function isDeviceLink(target: string): boolean {
   return /^\/dev\/(null|stdout|stderr)$/.test(target);
 }
 
+/** Returns a function that finds entries by path, with no map to build. It must be given paths in sorted order. */
+export function entryFinder(entries: readonly Entry[]): (path: string) => Entry | undefined {
+  let at = 0;
+  return (path) => {
+    for (let entry = entries[at]; entry !== undefined; entry = entries[++at]) {
+      if (entry.path === path) return entries[at++];
+      if (entry.path > path) break;
+    }
+    return undefined;
+  };
+}
+
 export function filesOf(index: BundleIndex): FileEntry[] {
   return index.entries.filter((entry) => entry.kind === 'file');
 }

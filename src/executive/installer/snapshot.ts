@@ -1,7 +1,7 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { BlobBatch, blobName } from './blobs.ts';
-import { type Entry, encodeIndex, type FileEntry, filesOf } from './bundle-index.ts';
+import { BlobBatch } from './blobs.ts';
+import { type Entry, encodeIndex, entryFinder, type FileEntry } from './bundle-index.ts';
 import { hashFile, remove, sha256, withScratch } from './files.ts';
 import type { FileStats } from './inventory.ts';
 import type { Layout } from './layout.ts';
@@ -40,7 +40,7 @@ export function takeSnapshot(job: SnapshotJob, progress: (message: string) => vo
   const listed = inventory.list();
   const total = listed.filter(({ item }) => item.kind === 'file').length;
   const counts = { files: 0, bytes: 0, copiedFiles: 0, copiedBytes: 0 };
-  const checked = new Set(job.checked && filesOf(decodeRecent(job.checked)).map(blobName));
+  const findChecked = entryFinder(job.checked ? decodeRecent(job.checked).entries : []);
   const report = throttle(progress);
   const manifestPath = posix.join(inventory.appPath, 'package.json');
 
@@ -52,7 +52,10 @@ export function takeSnapshot(job: SnapshotJob, progress: (message: string) => vo
       const { hash, size } =
         known === undefined ? fromSource(() => hashFile(source)) : { hash: known, size: stats.size };
       let content: FileEntry = { kind: 'file', path, hash, size, executable };
-      if (!checked.has(blobName(content)) && !batch.has(content)) {
+      const checked = findChecked(path);
+      if (checked?.kind === 'file' && checked.hash === hash && checked.executable === executable) {
+        content = checked;
+      } else if (!batch.has(content)) {
         content = { kind: 'file', path, ...batch.add(source, executable) };
         counts.copiedFiles++;
         counts.copiedBytes += content.size;

@@ -2,7 +2,7 @@ import { lstatSync, mkdirSync, readdirSync, readFileSync, readlinkSync, renameSy
 import { basename, dirname } from 'node:path';
 import { codeOf } from '../../core/index.ts';
 import { isProtected } from './blobs.ts';
-import type { BundleIndex, Entry } from './bundle-index.ts';
+import { type BundleIndex, type Entry, entryFinder } from './bundle-index.ts';
 import { isMisread, lstatOrNull, realpathOrNull, remove, sha256 } from './files.ts';
 import { isInNodeModules, isWithin, type Layout, spareOf } from './layout.ts';
 import { decodeRecent } from './recent-indexes.ts';
@@ -65,7 +65,7 @@ export class Spare {
   private constructor(folder: string, earlier: BundleIndex, index: BundleIndex) {
     this.#folder = folder;
     this.#index = index;
-    this.#common = commonEntries(earlier.entries, index.entries);
+    this.#common = commonEntries(earlier, index);
   }
 
   /** Whether the entry is now in `tree` as a new one would be. Ask for every entry, in the order of the index. */
@@ -123,14 +123,13 @@ function isAsInstalled(path: string, entry: Exclude<Entry, { kind: 'folder' }> |
   return stats.nlink > 1 && isProtected(stats, entry);
 }
 
-/** Both lists are sorted by path. The hashes must be compared, since a seal is too short to tell two contents apart. */
-function commonEntries(earlier: readonly Entry[], later: readonly Entry[]): Map<string, Entry> {
+/** The entries that both bundles have. Hashes are compared, since a seal is too short to tell two contents apart. */
+function commonEntries(earlier: BundleIndex, later: BundleIndex): Map<string, Entry> {
   const common = new Map<string, Entry>();
-  let at = 0;
-  for (const entry of later) {
-    let old = earlier[at];
-    while (old !== undefined && old.path < entry.path) old = earlier[++at];
-    if (old?.path !== entry.path || old.kind !== entry.kind) continue;
+  const findEarlier = entryFinder(earlier.entries);
+  for (const entry of later.entries) {
+    const old = findEarlier(entry.path);
+    if (old?.kind !== entry.kind) continue;
     if (old.kind !== 'file' || entry.kind !== 'file' || old.hash === entry.hash) common.set(entry.path, entry);
   }
   return common;
