@@ -4,12 +4,12 @@ import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 /** Works on a clone of the last commit, not on the work tree, and installs everything anew. */
 const CLONE = 'test/project/clone.test.ts';
-/** Sleeps for over a minute, which costs nothing if the other files run meanwhile. */
-const SLEEPER = 'test/faults/idle.test.ts';
+/** These spend much of their time waiting, which costs nothing if the other files run meanwhile. */
+const SLEEPERS = [/test\/(faults|fleet)\//, /test\/(hosting|console|protocols|project|cli)\//];
 
-class SleeperFirst extends BaseSequencer {
+class SleepersFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
-    const rank = (file: TestSpecification): number => (file.moduleId.endsWith(SLEEPER) ? 0 : 1);
+    const rank = ({ moduleId }: TestSpecification): number => [...SLEEPERS, /./].findIndex((it) => it.test(moduleId));
     return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b));
   }
 }
@@ -19,8 +19,16 @@ export default defineConfig({
     // These only catch a hang: no test measures speed.
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    maxWorkers: Math.min(availableParallelism() + 1, 8),
-    sequence: { sequencer: SleeperFirst },
+    // More workers than cores, since a test is often waiting for a deadline.
+    maxWorkers: Math.min(availableParallelism() + 3, 8),
+    // A worker loads the sources once for all its files, so a test must undo what it changes in the process.
+    isolate: false,
+    unstubEnvs: true,
+    restoreMocks: true,
+    // Node 20 parses extra certificates at every start, which doubles what a start costs.
+    env: { NODE_EXTRA_CA_CERTS: '', REGISTRY_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS ?? '' },
+    tags: [{ name: 'long', description: 'Soaks and the wide parts of matrices, which `npm run test:long` runs.' }],
+    sequence: { sequencer: SleepersFirst },
     projects: [
       { extends: true, test: { name: 'suite', include: ['test/**/*.test.ts'], exclude: [CLONE] } },
       { extends: true, test: { name: 'clone', include: [CLONE] } },

@@ -9,11 +9,11 @@ async function confirm(page, verb, subject) {
 
 describe.skipIf(NO_BROWSER)('by keyboard alone', () => {
   test('an app is paused and resumed, and the focus outlasts every refresh', async ({ host, page }) => {
-    await host.deploy(app('shop', '1.0.0'));
+    await host.admin.deploy(app('shop', '1.0.0'));
     await signIn(page);
     const pause = page.getByRole('button', { name: 'Pause shop' });
     await tabTo(pause);
-    await host.deploy(app('blog', '1.0.0'));
+    await host.admin.deploy(app('blog', '1.0.0'));
     await shows(page, '#apps', /blog.*shop/s);
     expect(await hasFocus(pause)).toBe(true);
 
@@ -37,7 +37,7 @@ describe.skipIf(NO_BROWSER)('by keyboard alone', () => {
   });
 
   test('a canary shows the errors of both sides, and is aborted or promoted', async ({ host, page }) => {
-    await host.deploy(app('shop', '1.0.0'));
+    await host.admin.deploy(app('shop', '1.0.0'));
     await signIn(page);
     await shows(page, '#apps', 'shop 1.0.0');
     await host.deploy(app('shop', '2.0.0'), '--canary', '50');
@@ -67,14 +67,14 @@ describe.skipIf(NO_BROWSER)('by keyboard alone', () => {
     const gate = `const { existsSync } = require('node:fs');
       while (existsSync('${sandbox.dir}/gate-shut') && !existsSync('${sandbox.dir}/gate-open'))
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);`;
-    await host.deploy(app('shop', '1.0.0', gate));
+    await host.admin.deploy(app('shop', '1.0.0', gate));
     await signIn(page);
     await confirm(page, 'Roll back', 'shop');
     await shows(page, '#change-error', 'No earlier release of shop is kept');
     await page.keyboard.press('Enter');
 
     await press(page, 'Roll back shop');
-    await host.deploy(app('shop', '2.0.0'));
+    await host.admin.deploy(app('shop', '2.0.0'));
     await shows(page, '#change-error', 'The host has changed');
     expect(await page.getByRole('dialog').getByRole('button').allInnerTexts()).toEqual(['Close']);
     await page.keyboard.press('Escape');

@@ -24,8 +24,8 @@ describe.skipIf(NO_BROWSER)('the console', () => {
 
   test('shows markup as text, filters the log, lists what drains, and fits a phone', async ({ host, page }) => {
     const markup = '<img src=x onerror=alert(1)>';
-    await host.deploy(app('blog', '1.0.0'));
-    await host.deploy(app('shop', markup));
+    await host.admin.deploy(app('blog', '1.0.0'));
+    await host.admin.deploy(app('shop', markup));
     await signIn(page);
     await shows(page, '#apps', `shop ${markup}`);
     await shows(page, '#history', `Deployed shop ${markup}`);
@@ -35,7 +35,7 @@ describe.skipIf(NO_BROWSER)('the console', () => {
     await shows(page, '#log', 'posted');
 
     const held = await host.open('/shop/hold');
-    await host.deploy(app('shop', '2.0.0'));
+    await host.admin.deploy(app('shop', '2.0.0'));
     await shows(page, '#draining', `shop ${markup}\n1 request in flight`);
     await shows(page, '#draining', 'GET /shop/hold');
     expect(await page.locator('main img').count()).toBe(0);
@@ -72,7 +72,7 @@ describe.skipIf(NO_BROWSER)('the console', () => {
     page,
   }) => {
     const breaks = `if (require('node:fs').existsSync('${sandbox.dir}/gate-broken')) throw new Error('No <b>database');`;
-    await host.deploy(app('shop', '1.0.0', breaks));
+    await host.admin.deploy(app('shop', '1.0.0', breaks));
     await signIn(page);
     await shows(page, '#apps', 'running');
     await host.command.kill('SIGTERM');
@@ -93,7 +93,7 @@ describe.skipIf(NO_BROWSER)('the console', () => {
   });
 
   test('cannot be used by a page of another site, or under a foreign name', async ({ adminPort, host, page }) => {
-    await host.deploy(app('shop', '1.0.0'));
+    await host.admin.deploy(app('shop', '1.0.0'));
     await signIn(page);
     await shows(page, '#apps', 'running');
     const pause = `${page.url()}v1/pause`;

@@ -1,6 +1,6 @@
 import { describe, expect } from 'vitest';
 import { adminOf } from '../support/admin.ts';
-import { probe, startLoad, test, until, VARIANTS, type Variant } from '../support/index.ts';
+import { among, matrix, probe, startLoad, test, until, VARIANTS, type Variant } from '../support/index.ts';
 
 const CALL = `const call = async (path = '/') => (await fetch('http://back.internal' + path)).text();`;
 /** One word, which is a version only if the caller and both answers agree on it. */
@@ -21,7 +21,7 @@ const PAIRS = [1, 3, 5, 0, 4, 2].map((to, at) => ({
   deploys: at === 0 ? 20 : 2,
 }));
 
-test.for(PAIRS)(
+matrix(test, PAIRS, ({ from }) => among('fetch process')(from))(
   '$from.model ($from.isolation) and $to.model ($to.isolation), redeployed together under load, never mix versions',
   async ({ from, to, deploys }, { host, sandbox }) => {
     const routes = { '/': `async (request) => echo(await agreed())(request)` };
@@ -56,39 +56,44 @@ const FRAMEWORKS = {
   });`,
 };
 
-test.for(Object.keys(FRAMEWORKS))(
-  '%s keeps its generation across a body that ends after a deploy',
-  async (name, { host, sandbox }) => {
-    const admin = adminOf(sandbox);
-    const isolations = ['process', 'inline'] as const;
-    const fronts = isolations.map((isolation) => ({
-      name: isolation,
-      dependencies: name === 'node' ? [] : [name],
-      settings: { isolation, uses: ['back'], bind: `/${isolation}/*`, stripPrefix: true },
-      files: {
-        'probe.mjs': probe(VARIANTS[0]).files['probe.mjs'],
-        'index.mjs': `import { note } from './probe.mjs'; ${CALL} ${FRAMEWORKS[name]}`,
-      },
-    }));
-    await admin.deploy(...fronts, back(VARIANTS[4], 'v1'));
-    const post = async (isolation, held?) => {
-      async function* body() {
-        yield Buffer.from('{');
-        await held;
-        yield Buffer.from('}');
-      }
-      const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: body(), duplex: 'half' };
-      return (await fetch(`http://127.0.0.1:${host.port}/${isolation}/`, init as RequestInit)).text();
-    };
-    const deployed = until('both have arrived', () => sandbox.notes().length === 2).then(() =>
-      admin.deploy(back(VARIANTS[4], 'v2')),
-    );
-    expect(await Promise.all(isolations.map((isolation) => post(isolation, deployed)))).toEqual(['v1', 'v1']);
-    expect(await Promise.all(isolations.map((isolation) => post(isolation)))).toEqual(['v2', 'v2']);
-  },
-);
+matrix(
+  test,
+  Object.keys(FRAMEWORKS),
+  (name) => name === 'node',
+)('%s keeps its generation across a body that ends after a deploy', async (name, { host, sandbox }) => {
+  const admin = adminOf(sandbox);
+  const isolations = ['process', 'inline'] as const;
+  const fronts = isolations.map((isolation) => ({
+    name: isolation,
+    dependencies: name === 'node' ? [] : [name],
+    settings: { isolation, uses: ['back'], bind: `/${isolation}/*`, stripPrefix: true },
+    files: {
+      'probe.mjs': probe(VARIANTS[0]).files['probe.mjs'],
+      'index.mjs': `import { note } from './probe.mjs'; ${CALL} ${FRAMEWORKS[name]}`,
+    },
+  }));
+  await admin.deploy(...fronts, back(VARIANTS[4], 'v1'));
+  const post = async (isolation, held?) => {
+    async function* body() {
+      yield Buffer.from('{');
+      await held;
+      yield Buffer.from('}');
+    }
+    const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: body(), duplex: 'half' };
+    return (await fetch(`http://127.0.0.1:${host.port}/${isolation}/`, init as RequestInit)).text();
+  };
+  const deployed = until('both have arrived', () => sandbox.notes().length === 2).then(() =>
+    admin.deploy(back(VARIANTS[4], 'v2')),
+  );
+  expect(await Promise.all(isolations.map((isolation) => post(isolation, deployed)))).toEqual(['v1', 'v1']);
+  expect(await Promise.all(isolations.map((isolation) => post(isolation)))).toEqual(['v2', 'v2']);
+});
 
-describe.each([VARIANTS[0], VARIANTS[4]])('a $model app ($isolation)', (variant) => {
+matrix(
+  describe,
+  [VARIANTS[0], VARIANTS[4]],
+  among('fetch inline'),
+)('a $model app ($isolation)', (variant) => {
   test('calls the releases that it is deployed with at load and when asked if ready, later the active ones', async ({
     host,
     sandbox,

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect } from 'vitest';
-import { type Command, eventually, isAlive, probe, test, VARIANTS } from '../support/index.ts';
+import { among, type Command, eventually, isAlive, LONG, matrix, probe, test, VARIANTS } from '../support/index.ts';
 
 /** Where in a deploy's duration the extra kills fall, in percent. The start of the command takes the first part. */
 const MOMENTS = fc.sample(fc.integer({ min: 30, max: 100 }), { seed: 14, numRuns: 6, unbiased: true });
@@ -9,8 +9,12 @@ const MOMENTS = fc.sample(fc.integer({ min: 30, max: 100 }), { seed: 14, numRuns
 /** Bounded, so that a failing test does not leave a core busy for good. */
 const SPIN = `note('spinning ' + process.pid); for (const end = Date.now() + 100_000; Date.now() < end; );`;
 
-describe.for(VARIANTS)('kill -9 of a host with $model apps in $isolation isolation', (variant) => {
-  test('at any step of a deploy leaves one whole generation and no orphan', { timeout: 300_000 }, async ({
+matrix(
+  describe,
+  VARIANTS,
+  among('handler process'),
+)('kill -9 of a host with $model apps in $isolation isolation', (variant) => {
+  test('at any step of a deploy leaves one whole generation and no orphan', { timeout: 300_000, ...LONG }, async ({
     sandbox,
   }) => {
     const deployPair = (version) => {
@@ -54,7 +58,7 @@ describe.for(VARIANTS)('kill -9 of a host with $model apps in $isolation isolati
   test.runIf(variant.isolation === 'process')(
     'ends isolates that spin the CPU, serving or starting',
     async ({ host, sandbox }) => {
-      await host.deploy(probe(variant, { routes: { '/spin': `() => { ${SPIN} }` } }));
+      await host.admin.deploy(probe(variant, { routes: { '/spin': `() => { ${SPIN} }` } }));
       const request = host.ask('/spin').catch((error) => error);
       const deploy = host.tryDeploy(probe(variant, { version: 'v2', load: SPIN }));
       await eventually(() => expect(sandbox.notes()).toHaveLength(2));

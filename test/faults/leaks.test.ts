@@ -1,10 +1,12 @@
 import { createServer } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import {
+  among,
   eventually,
   HAS_PROC,
   type Host,
   listen,
+  matrix,
   openFiles,
   probe,
   residentMiB,
@@ -18,7 +20,11 @@ const WARM = 10;
 /** Keeping each release's 10 MB would cost 400 after the warm-up. */
 const MAX_GROWTH_MIB = 120;
 
-describe.for(VARIANTS)('after many deploys of a $model app in $isolation isolation', (variant) => {
+matrix(
+  describe,
+  VARIANTS,
+  among('handler process'),
+)('after many deploys of a $model app in $isolation isolation', (variant) => {
   // Inline, each model could keep a release alive in a way of its own.
   const deploys = variant.isBrief && variant.isolation === 'process' ? 15 : 50;
   const database = createServer((socket) => socket.on('error', () => {}).resume());
@@ -43,7 +49,7 @@ describe.for(VARIANTS)('after many deploys of a $model app in $isolation isolati
         'lib/outer.mjs': `export * from './deep/inner.mjs';`,
         'lib/deep/inner.mjs': `export const label = 'r${n}', ballast = Buffer.alloc(10_000_000, 1);`,
       };
-      await host.deploy(probe(variant, { load, files, routes: { '/': '() => label + " " + ballast.length' } }));
+      await host.admin.deploy(probe(variant, { load, files, routes: { '/': '() => label + " " + ballast.length' } }));
       answers.push(await host.text());
       if (n === 1 && HAS_PROC) filesAtStart = openFiles(host.command.pid);
       if (n === WARM) memoryWhenWarm = residentMiB(await host.settledPids());

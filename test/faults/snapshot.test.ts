@@ -1,7 +1,7 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { eventually, probe, test, VARIANTS } from '../support/index.ts';
+import { among, eventually, matrix, probe, test, VARIANTS } from '../support/index.ts';
 
 /** The standard check value of CRC-32, which is the checksum of "123456789". */
 const CRC32_CHECK = 0xcbf43926;
@@ -23,7 +23,11 @@ const readsItsFiles = (hasAddon) => `
   };
 `;
 
-describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
+matrix(
+  describe,
+  VARIANTS,
+  among('server process'),
+)('a $model app in $isolation isolation', (variant) => {
   // Inline isolation refuses native addons.
   const hasAddon = variant.isolation === 'process';
 

@@ -1,13 +1,17 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { adminOf, ISOLATE_LIBRARY } from '../support/admin.ts';
-import { isAlive, probe, startLoad, test, until, VARIANTS, writeFiles } from '../support/index.ts';
+import { among, isAlive, matrix, probe, startLoad, test, until, VARIANTS, writeFiles } from '../support/index.ts';
 
 const NEIGHBOUR = probe({ model: 'fetch', isolation: 'process' }, { name: 'neighbour' });
 
 const IN_PROCESSES = VARIANTS.filter(({ isolation }) => isolation === 'process');
 
-test.for(IN_PROCESSES)(
+matrix(
+  test,
+  IN_PROCESSES,
+  among('server process'),
+)(
   'a $model app that grows without end is warned and then replaced, and others never notice',
   async (variant, { host, sandbox }) => {
     const admin = adminOf(sandbox);
@@ -32,7 +36,11 @@ test.for(IN_PROCESSES)(
   },
 );
 
-test.for(IN_PROCESSES)('a $model app that spins is replaced, and others never notice', async (variant, { sandbox }) => {
+matrix(
+  test,
+  IN_PROCESSES,
+  among('fetch process'),
+)('a $model app that spins is replaced, and others never notice', async (variant, { sandbox }) => {
   writeFiles(sandbox.dir, { 'config.json': JSON.stringify({ settings: { 'lifecycle.stuckTimeout': '3s' } }) });
   const host = await sandbox.serve('--config', join(sandbox.dir, 'config.json'));
   const routes = { '/app/spin': '() => { for (const end = Date.now() + 60_000; Date.now() < end; ); }' };
@@ -44,7 +52,11 @@ test.for(IN_PROCESSES)('a $model app that spins is replaced, and others never no
   expect((await others.stop()).failures).toEqual([]);
 });
 
-test.for(VARIANTS)(
+matrix(
+  test,
+  VARIANTS,
+  among('handler process'),
+)(
   'instances ($model, $isolation) keep their numbers, and the least busy gets each request',
   async (variant, { host, sandbox }) => {
     const load = `const number = process.env.HOTBERTH_INSTANCE; note('up ' + number);`;

@@ -1,7 +1,7 @@
 import { connect } from '@nats-io/transport-node';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ISOLATE_LIBRARY } from '../support/admin.ts';
-import { eventually, until } from '../support/index.ts';
+import { eventually, LONG, until } from '../support/index.ts';
 import { HAS_NATS } from '../support/nats.ts';
 import { app, converged, fleetOn, type Machine } from './hosts.ts';
 
@@ -60,7 +60,7 @@ describe.skipIf(!HAS_NATS)('a change in a fleet', () => {
     await converged(all, 1, winner);
   });
 
-  test('a host that dies in mid-deploy neither blocks the fleet nor splits it', async () => {
+  test('a host that dies in mid-deploy neither blocks the fleet nor splits it', LONG, async () => {
     const { all } = await fleetOn(1);
     const [alpha, beta, gamma] = all;
     const withoutFollower = alpha.admin.deploy(heldOn(gamma, 'v1'));
@@ -84,7 +84,7 @@ describe.skipIf(!HAS_NATS)('a change in a fleet', () => {
     await converged(all, 2, 'v3');
   });
 
-  test('the others switch if the leading host dies as it commits', async () => {
+  test('the others switch if the leading host dies as it commits', LONG, async () => {
     const { nats, all } = await fleetOn(1);
     const [alpha, beta, gamma] = all;
     const listener = await connect({ servers: nats.urls });
@@ -102,7 +102,7 @@ describe.skipIf(!HAS_NATS)('a change in a fleet', () => {
     await converged(all, 2, 'v2');
   });
 
-  test('a pause that another host refuses fails, and names that host', async () => {
+  test('a pause that another host refuses fails, and names that host', LONG, async () => {
     const [alpha, beta, gamma] = (await fleetOn(1)).all;
     const load = `import { isolate } from 'hotberth/isolate';
       let refuses = process.env.MACHINE === 'beta';
@@ -122,7 +122,7 @@ describe.skipIf(!HAS_NATS)('a change in a fleet', () => {
     expect((await beta.host.ask()).status).toBe(503);
   });
 
-  test('a canary that goes bad while NATS is away is aborted on all hosts once it is back', async () => {
+  test('a canary that goes bad while NATS is away is aborted on all hosts once it is back', LONG, async () => {
     const { nats, all } = await fleetOn(1);
     const [alpha] = all;
     await alpha.admin.deploy(app('v1'));

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { startLoad, until } from '../support/index.ts';
+import { LONG, startLoad, until } from '../support/index.ts';
 import { HAS_NATS } from '../support/nats.ts';
 import { app, converged, fleetOn, machinesOn, startFleet } from './hosts.ts';
 
@@ -11,6 +11,7 @@ const PATIENCE_MS = 300_000;
 
 test.skipIf(!HAS_NATS)(
   'three hosts lose no request and converge through deploys, a bad one, a dead host, a dead NATS leader and an outage',
+  { ...LONG, timeout: PATIENCE_MS },
   async () => {
     const { nats, all } = await fleetOn(3);
     const [alpha, beta, gamma] = all;
@@ -69,7 +70,6 @@ test.skipIf(!HAS_NATS)(
       expect(await load.stop()).toMatchObject({ failures: [], versions: ['v1', 'v2', 'v4', 'v5', 'v6'] });
     }
   },
-  PATIENCE_MS,
 );
 
 /** Makes every sync of the host's wait from when an app notes "stall" until the gate "disk" opens. */
@@ -85,7 +85,7 @@ const STALLING_DISK = `
   };
   await handle.close();`;
 
-test.skipIf(!HAS_NATS)('a host whose disk has stalled still reports an outage of NATS', async () => {
+test.skipIf(!HAS_NATS)('a host whose disk has stalled still reports an outage of NATS', LONG, async () => {
   const { nats, all } = await machinesOn(1);
   const [alpha, beta] = all;
   const preload = join(beta.sandbox.dir, 'disk.mjs');

@@ -1,37 +1,41 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { eventually, startLoad, until } from '../support/index.ts';
+import { eventually, LONG, startLoad, until } from '../support/index.ts';
 import { HAS_NATS } from '../support/nats.ts';
 import { app, converged, machinesOn, startFleet } from './hosts.ts';
 
 describe.skipIf(!HAS_NATS)('joining a fleet', () => {
-  test("a lone host's home seeds it, with its environment and history, and a foreign home is refused", async () => {
-    const [alpha, beta, gamma] = (await machinesOn(1)).all;
-    const routes = { '/secret': '() => process.env.SECRET' };
-    // Larger than a NATS message may be.
-    const files = { 'large.bin': randomBytes(3 * 1024 * 1024), 'empty.txt': '' };
-    await Promise.all([alpha.start([]), gamma.start([])]);
-    const source = alpha.sandbox.app(app('v1', { routes, files }));
-    await alpha.admin.change('deploy', { apps: [{ source, env: { SECRET: 'sesame' } }] });
-    await Promise.all([alpha.admin.deploy(app('v2', { routes })), gamma.admin.deploy(app('foreign'))]);
-    await Promise.all([alpha, gamma].map(({ host }) => host.command.kill('SIGTERM')));
+  test(
+    "a lone host's home seeds it, with its environment and history, and a foreign home is refused",
+    LONG,
+    async () => {
+      const [alpha, beta, gamma] = (await machinesOn(1)).all;
+      const routes = { '/secret': '() => process.env.SECRET' };
+      // Larger than a NATS message may be.
+      const files = { 'large.bin': randomBytes(3 * 1024 * 1024), 'empty.txt': '' };
+      await Promise.all([alpha.start([]), gamma.start([])]);
+      const source = alpha.sandbox.app(app('v1', { routes, files }));
+      await alpha.admin.change('deploy', { apps: [{ source, env: { SECRET: 'sesame' } }] });
+      await Promise.all([alpha.admin.deploy(app('v2', { routes })), gamma.admin.deploy(app('foreign'))]);
+      await Promise.all([alpha, gamma].map(({ host }) => host.command.kill('SIGTERM')));
 
-    await alpha.start();
-    await beta.start();
-    expect(await beta.host.text('/secret')).toBe('sesame');
-    expect(await beta.history()).toHaveLength(2);
-    expect(await beta.history()).toEqual(await alpha.history());
-    await beta.admin.change('rollback', {});
-    await converged([alpha, beta], 3, 'v1');
+      await alpha.start();
+      await beta.start();
+      expect(await beta.host.text('/secret')).toBe('sesame');
+      expect(await beta.history()).toHaveLength(2);
+      expect(await beta.history()).toEqual(await alpha.history());
+      await beta.admin.change('rollback', {});
+      await converged([alpha, beta], 3, 'v1');
 
-    const refused = await gamma.sandbox.attempt('serve', '--port', '0', ...gamma.flags);
-    expect(refused.code).not.toBe(0);
-    expect(refused.stderr).toMatch(/the fleet does not know.*empty --home/s);
-    await gamma.start([]);
-    expect(await gamma.host.text()).toBe('foreign');
-    await converged([alpha, beta], 3, 'v1');
-  });
+      const refused = await gamma.sandbox.attempt('serve', '--port', '0', ...gamma.flags);
+      expect(refused.code).not.toBe(0);
+      expect(refused.stderr).toMatch(/the fleet does not know.*empty --home/s);
+      await gamma.start([]);
+      expect(await gamma.host.text()).toBe('foreign');
+      await converged([alpha, beta], 3, 'v1');
+    },
+  );
 
   test('a new host on which the release does not start is not ready until it does', async () => {
     const [alpha, beta] = (await machinesOn(1)).all;
@@ -63,34 +67,38 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
     await converged(all, 2, 'v2');
   });
 
-  test('the newest generation wins if a host that had missed it seeds NATS first, unless it was made alone', async () => {
-    const { nats, all } = await machinesOn(1);
-    const [alpha, beta, gamma] = all;
-    await startFleet([alpha, beta]);
-    await alpha.admin.deploy(app('v1'));
-    await alpha.host.command.kill('SIGTERM');
-    await beta.admin.deploy(app('v2'));
+  test(
+    'the newest generation wins if a host that had missed it seeds NATS first, unless it was made alone',
+    LONG,
+    async () => {
+      const { nats, all } = await machinesOn(1);
+      const [alpha, beta, gamma] = all;
+      await startFleet([alpha, beta]);
+      await alpha.admin.deploy(app('v1'));
+      await alpha.host.command.kill('SIGTERM');
+      await beta.admin.deploy(app('v2'));
 
-    await beta.host.command.kill('SIGTERM');
-    await nats.wipe();
-    await alpha.start();
-    await converged([alpha], 1, 'v1');
-    await beta.start();
-    await converged([alpha, beta], 2, 'v2');
-    await gamma.start();
-    await alpha.admin.deploy(app('v3'));
-    await converged(all, 3, 'v3');
+      await beta.host.command.kill('SIGTERM');
+      await nats.wipe();
+      await alpha.start();
+      await converged([alpha], 1, 'v1');
+      await beta.start();
+      await converged([alpha, beta], 2, 'v2');
+      await gamma.start();
+      await alpha.admin.deploy(app('v3'));
+      await converged(all, 3, 'v3');
 
-    await gamma.host.command.kill('SIGTERM');
-    await gamma.start([]);
-    await gamma.admin.deploy(app('made-alone'));
-    await gamma.host.command.kill('SIGTERM');
-    const refused = await gamma.sandbox.attempt('serve', '--port', '0', ...gamma.flags);
-    expect(refused.stderr).toMatch(/the fleet does not know/);
-    await converged([alpha, beta], 3, 'v3');
-  });
+      await gamma.host.command.kill('SIGTERM');
+      await gamma.start([]);
+      await gamma.admin.deploy(app('made-alone'));
+      await gamma.host.command.kill('SIGTERM');
+      const refused = await gamma.sandbox.attempt('serve', '--port', '0', ...gamma.flags);
+      expect(refused.stderr).toMatch(/the fleet does not know/);
+      await converged([alpha, beta], 3, 'v3');
+    },
+  );
 
-  test('a deploy that NATS has forgotten is restored, and not undone', async () => {
+  test('a deploy that NATS has forgotten is restored, and not undone', LONG, async () => {
     const { nats, all } = await machinesOn(1);
     const [alpha, beta, gamma] = all;
     await startFleet([alpha, beta]);
@@ -112,7 +120,7 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
     await converged(all, 3, 'v3');
   });
 
-  test('a loss of more generations than hosts keep is restored too', async () => {
+  test('a loss of more generations than hosts keep is restored too', LONG, async () => {
     const { nats, all } = await machinesOn(1);
     const [alpha, beta] = all;
     await alpha.start([...alpha.flags, '--keep', '1']);
@@ -127,7 +135,7 @@ describe.skipIf(!HAS_NATS)('joining a fleet', () => {
     await converged([alpha, beta], 2, 'v2');
   });
 
-  test('a host that returns with forgotten generations does not undo what was deployed since', async () => {
+  test('a host that returns with forgotten generations does not undo what was deployed since', LONG, async () => {
     const { nats, all } = await machinesOn(1);
     const [alpha, beta] = all;
     await startFleet([alpha]);

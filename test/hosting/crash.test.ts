@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { Client, eventually, probe, RawClient, test, VARIANTS } from '../support/index.ts';
+import { among, Client, eventually, matrix, probe, RawClient, test, VARIANTS } from '../support/index.ts';
 
 const ROUTES = {
   '/held': '() => gate("never")',
@@ -14,10 +14,14 @@ const onRestart = (then) => `
   note('started');
 `;
 
-describe.for(VARIANTS)('when a $model app in $isolation isolation crashes', (variant) => {
+matrix(
+  describe,
+  VARIANTS,
+  among('server process', 'handler inline'),
+)('when a $model app in $isolation isolation crashes', (variant) => {
   test('requests in flight fail, new ones wait for the restart, and other apps go on', async ({ host, sandbox }) => {
-    await host.deploy(probe(variant, { routes: ROUTES, load: onRestart('await gate("restart")') }));
-    await host.deploy(probe(variant, { name: 'other', version: 'other', settings: { bind: '/other' } }));
+    await host.admin.deploy(probe(variant, { routes: ROUTES, load: onRestart('await gate("restart")') }));
+    await host.admin.deploy(probe(variant, { name: 'other', version: 'other', settings: { bind: '/other' } }));
     const [before, other] = [await host.app(), await host.app('other')];
     const client = new Client(host.port);
     const held = client.ask('/held');
@@ -45,7 +49,7 @@ describe.for(VARIANTS)('when a $model app in $isolation isolation crashes', (var
   });
 
   test('its uncaught error is in the logs', async ({ host }) => {
-    await host.deploy(probe(variant, { routes: ROUTES }));
+    await host.admin.deploy(probe(variant, { routes: ROUTES }));
 
     expect((await host.ask('/throw')).status).toBe(502);
 
@@ -55,7 +59,7 @@ describe.for(VARIANTS)('when a $model app in $isolation isolation crashes', (var
 
   test('at every start, restarts slow down, requests get a 503, and a deploy mends it', async ({ host, sandbox }) => {
     const load = onRestart('note("attempt " + Date.now()); throw new Error("still broken");');
-    await host.deploy(probe(variant, { routes: ROUTES, load, settings: { startTimeout: '10s' } }));
+    await host.admin.deploy(probe(variant, { routes: ROUTES, load, settings: { startTimeout: '10s' } }));
 
     await host.ask('/throw');
 
@@ -70,7 +74,7 @@ describe.for(VARIANTS)('when a $model app in $isolation isolation crashes', (var
     });
     expect(sandbox.notes().length).toBeLessThan(15);
     expect((await host.app()).reason).toContain('still broken');
-    await host.deploy(probe(variant, { version: 'v2' }));
+    await host.admin.deploy(probe(variant, { version: 'v2' }));
     expect(await host.text()).toBe('v2');
   });
 });

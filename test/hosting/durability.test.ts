@@ -14,7 +14,7 @@ function damage(path, text) {
 test('after kill -9 the last acknowledged generation serves, with its flags and history', async ({ host, sandbox }) => {
   const routes = { '/a/': '() => version + " " + process.env.COLOUR' };
   await host.deploy(site('a', 'v1', { routes }), '--env', 'COLOUR=red');
-  await host.deploy(site('b', 'v1'));
+  await host.admin.deploy(site('b', 'v1'));
   const earlier = await host.history();
   await host.deploy(site('a', 'v2', { routes }), '--env', 'COLOUR=blue');
 
@@ -32,12 +32,12 @@ test('after kill -9 the last acknowledged generation serves, with its flags and 
 });
 
 test('a second host on one home is refused, and the first goes on', async ({ host, sandbox }) => {
-  await host.deploy(site('a', 'v1'));
+  await host.admin.deploy(site('a', 'v1'));
 
   const second = await sandbox.attempt('serve', '--port', '0');
 
   expect(second).toMatchObject({ code: 1, stderr: expect.stringContaining(String(host.command.pid)) });
-  await host.deploy(site('a', 'v2'));
+  await host.admin.deploy(site('a', 'v2'));
   expect(await host.text('/a/')).toBe('v2');
 });
 
@@ -59,14 +59,14 @@ test('a full disk refuses the deploy, says so, and loses nothing', async ({ sand
   skip(mount.status !== 0, 'this user may not mount a small tmpfs');
   sandbox.beforeRemoval(() => spawnSync('umount', [sandbox.home]));
   const host = await sandbox.serve();
-  await host.deploy(site('a', 'v1'));
+  await host.admin.deploy(site('a', 'v1'));
   const refusal = { code: 1, stderr: expect.stringMatching(/full|no space/i) };
 
   const large = site('a', 'v2', { files: { 'large.bin': Buffer.alloc(8_000_000, 1) } });
   expect(await host.tryDeploy(large)).toMatchObject(refusal);
   rmSync(join(sandbox.dir, 'apps'), { recursive: true });
   // There is room for this only if the failed deploy gave back what it took.
-  await host.deploy(
+  await host.admin.deploy(
     site('a', 'v3', { routes: { '/a/log': '() => { console.log("x".repeat(8000)); return "logged"; }' } }),
   );
 
@@ -85,8 +85,8 @@ test('a full disk refuses the deploy, says so, and loses nothing', async ({ sand
 });
 
 test('with its last record damaged, the host serves the generation before and warns', async ({ host, sandbox }) => {
-  await host.deploy(site('a', 'v1'));
-  await host.deploy(site('a', 'v2'));
+  await host.admin.deploy(site('a', 'v1'));
+  await host.admin.deploy(site('a', 'v2'));
   const [{ time }] = await host.history();
   await sandbox.run('stop');
   const records = filesHolding(join(sandbox.home, 'store'), time);
@@ -105,9 +105,9 @@ test('with its last record damaged, the host serves the generation before and wa
 test('a damaged stored file is never served, harms no other app, and a deploy mends it', async ({ host, sandbox }) => {
   const routes = { '/a/': 'async () => (await import("node:fs")).readFileSync("page.txt", "utf8")' };
   const precious = site('a', 'v1', { files: { 'page.txt': 'precious words' }, routes });
-  await host.deploy(precious);
-  await host.deploy(site('b', 'v1'));
-  await host.deploy(site('a', 'v2', { files: { 'page.txt': 'later words' }, routes }));
+  await host.admin.deploy(precious);
+  await host.admin.deploy(site('b', 'v1'));
+  await host.admin.deploy(site('a', 'v2', { files: { 'page.txt': 'later words' }, routes }));
   await sandbox.run('stop');
   const copies = filesHolding(sandbox.home, 'precious words');
   expect(copies).not.toEqual([]);

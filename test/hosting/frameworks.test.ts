@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { ROOT, startLoad, test } from '../support/index.ts';
+import { matrix, ROOT, sharing, startLoad, test } from '../support/index.ts';
 
 const HONO = `
   import { Hono } from 'hono';
@@ -62,7 +62,13 @@ const FRAMEWORKS = [
 
 const ISOLATIONS = ['process', 'inline'];
 
-test.for(FRAMEWORKS.flatMap((framework) => ISOLATIONS.map((isolation) => ({ ...framework, isolation }))))(
+const SETUPS = FRAMEWORKS.flatMap((framework) => ISOLATIONS.map((isolation) => ({ ...framework, isolation })));
+
+matrix(
+  test,
+  SETUPS,
+  ({ name, isolation }) => name === 'Express' && isolation === 'process',
+)(
   '$name in $isolation isolation is redeployed and rolled back under load with no failed request',
   async (framework, { host, sandbox }) => {
     const { model, dependencies, entry, source, isolation } = framework;
@@ -84,7 +90,7 @@ test.for(FRAMEWORKS.flatMap((framework) => ISOLATIONS.map((isolation) => ({ ...f
   },
 );
 
-test.for(['Express', 'Fastify', 'Hono'].flatMap((name) => ISOLATIONS.map((isolation) => ({ name, isolation }))))(
+sharing.for(['Express', 'Fastify', 'Hono'].flatMap((name) => ISOLATIONS.map((isolation) => ({ name, isolation }))))(
   'the $name example runs in $isolation isolation with dependencies from a parent folder',
   async ({ name, isolation }, { host, sandbox }) => {
     await sandbox.run('deploy', join(ROOT, 'examples', name.toLowerCase()), '--isolation', isolation);

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { eventually, filesHolding, isAlive, site, startLoad, test } from '../support/index.ts';
+import { eventually, filesHolding, isAlive, sharing, site, startLoad, test } from '../support/index.ts';
 
 const serving = async (host) => [await host.text('/a/'), await host.text('/b/')];
 
@@ -17,15 +17,17 @@ test('several apps in one deploy make one generation, or none', async ({ host, s
   await eventually(() => expect(sandbox.processes().filter((pid) => !pids.includes(pid))).toEqual([]));
 });
 
-test('deploys that come at once queue, and all take effect', async ({ host }) => {
+test('deploys that come at once queue, and all take effect', async ({ host, sandbox }) => {
   await Promise.all([host.deploy(site('a', 'v1')), host.deploy(site('b', 'v1')), host.deploy(site('c', 'v1'))]);
 
-  expect((await host.history()).map(({ apps }) => apps.length)).toEqual([3, 2, 1]);
+  const printed = async (view) => JSON.parse((await sandbox.run(view, '--json')).stdout);
+  expect((await printed('history')).map(({ apps }) => apps.length)).toEqual([3, 2, 1]);
+  expect(await printed('status')).toMatchObject({ generation: 3, host: { pid: host.command.pid } });
   expect(await serving(host)).toEqual(['v1', 'v1']);
 });
 
-test('two apps that claim one pattern are refused, and both are named', async ({ host }) => {
-  await host.deploy(site('orchard', 'v1'));
+sharing('two apps that claim one pattern are refused, and both are named', async ({ host }) => {
+  await host.admin.deploy(site('orchard', 'v1'));
 
   const { code, stderr } = await host.tryDeploy(site('intruder', 'v1'), '--bind', 'http://*/orchard/*');
 
@@ -49,19 +51,19 @@ test('deploying what already runs says so and changes nothing', async ({ host })
   expect(await host.status()).toEqual(before);
 });
 
-test('an app that a deploy does not change keeps its process', async ({ host }) => {
-  await host.deploy(site('a', 'v1'));
-  await host.deploy(site('b', 'v1'));
+sharing('an app that a deploy does not change keeps its process', async ({ host }) => {
+  await host.admin.deploy(site('a', 'v1'));
+  await host.admin.deploy(site('b', 'v1'));
   const [a, b] = [await host.app('a'), await host.app('b')];
 
-  await host.deploy(site('b', 'v2'));
+  await host.admin.deploy(site('b', 'v2'));
 
   await eventually(() => expect(b.pids.filter(isAlive)).toEqual([]));
   expect(await host.app('a')).toEqual(a);
 });
 
 test('each rollback goes further back, until there is nothing earlier', async ({ host, sandbox }) => {
-  for (const version of ['v1', 'v2', 'v3']) await host.deploy(site('a', version));
+  for (const version of ['v1', 'v2', 'v3']) await host.admin.deploy(site('a', version));
 
   await sandbox.run('rollback');
   expect(await host.text('/a/')).toBe('v2');
@@ -79,8 +81,8 @@ test('each rollback goes further back, until there is nothing earlier', async ({
 
 test('a rollback can name one app, a generation, or both', async ({ host, sandbox }) => {
   await sandbox.run('deploy', sandbox.app(site('a', 'v1')), sandbox.app(site('b', 'v1')));
-  await host.deploy(site('a', 'v2'));
-  await host.deploy(site('b', 'v2'));
+  await host.admin.deploy(site('a', 'v2'));
+  await host.admin.deploy(site('b', 'v2'));
 
   await sandbox.run('rollback', 'a');
   expect(await serving(host)).toEqual(['v1', 'v2']);
@@ -113,8 +115,10 @@ test('restart replaces the process without a failed request', async ({ host, san
 });
 
 test('remove lets a request finish, leaves the other apps, and can be rolled back', async ({ host, sandbox }) => {
-  await host.deploy(site('a', 'v1', { routes: { '/a/held': 'async () => { await gate("reply"); return "whole"; }' } }));
-  await host.deploy(site('b', 'v1'));
+  await host.admin.deploy(
+    site('a', 'v1', { routes: { '/a/held': 'async () => { await gate("reply"); return "whole"; }' } }),
+  );
+  await host.admin.deploy(site('b', 'v1'));
   const held = host.text('/a/held');
   await sandbox.noted('at reply');
 
@@ -135,7 +139,7 @@ test('--keep prunes old generations and the files that only they used', async ({
   const routes = { '/a/': 'async () => version + " " + (await import("node:fs")).readFileSync("shared.txt")' };
 
   for (const version of ['v1', 'v2', 'v3', 'v4'])
-    await host.deploy(site('a', version, { files: files(version), routes }));
+    await host.admin.deploy(site('a', version, { files: files(version), routes }));
 
   await eventually(async () => expect((await host.history()).map(({ generation }) => generation)).toEqual([4, 3]));
   await eventually(() => expect(['v1', 'v2'].flatMap((v) => filesHolding(sandbox.home, `only in ${v}`))).toEqual([]));

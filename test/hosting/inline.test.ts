@@ -2,7 +2,18 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { adminOf } from '../support/admin.ts';
-import { eventually, type ProbeOptions, probe, ROOT, test, VARIANTS, writeFiles } from '../support/index.ts';
+import {
+  among,
+  eventually,
+  matrix,
+  type ProbeOptions,
+  probe,
+  ROOT,
+  sharing,
+  test,
+  VARIANTS,
+  writeFiles,
+} from '../support/index.ts';
 
 const INLINE = VARIANTS.filter(({ isolation }) => isolation === 'inline');
 
@@ -25,30 +36,30 @@ describe('an inline app', () => {
     const fetched = await fetch('data:,x');
     return [fetched instanceof Response, new Response('') instanceof Response, typeof Response.patched];`;
 
-  test('that replaces Response does so for itself alone', async ({ host }) => {
-    await host.deploy(reporting('before', CHECKS_RESPONSE));
+  sharing('that replaces Response does so for itself alone', async ({ host }) => {
+    await host.admin.deploy(reporting('before', CHECKS_RESPONSE));
     const load = 'globalThis.Response = class extends Response { static patched = true; };';
-    await host.deploy(reporting('patcher', 'return Response.patched', { load }));
-    await host.deploy(reporting('after', CHECKS_RESPONSE));
+    await host.admin.deploy(reporting('patcher', 'return Response.patched', { load }));
+    await host.admin.deploy(reporting('after', CHECKS_RESPONSE));
 
     expect(await host.json('/patcher')).toBe(true);
     for (const path of ['/before', '/after']) expect(await host.json(path)).toEqual([true, true, 'undefined']);
   });
 
-  test('on @hono/node-server, which replaces Response, leaves its neighbour’s alone', async ({ host }) => {
-    await host.deploy(reporting('neighbour', CHECKS_RESPONSE));
+  sharing('on @hono/node-server, which replaces Response, leaves its neighbour’s alone', async ({ host }) => {
+    await host.admin.deploy(reporting('neighbour', CHECKS_RESPONSE));
     const source = `
       import { serve } from '@hono/node-server';
       const original = Response;
       serve({ fetch: () => Response.json({ replaced: Response !== original }) });`;
     const dependencies = ['hono', '@hono/node-server'];
-    await host.deploy({ dependencies, files: { 'index.mjs': source }, settings: { isolation: 'inline' } });
+    await host.admin.deploy({ dependencies, files: { 'index.mjs': source }, settings: { isolation: 'inline' } });
 
     expect(await host.json()).toEqual({ replaced: true });
     expect(await host.json('/neighbour')).toEqual([true, true, 'undefined']);
   });
 
-  test('with a native addon is refused, with advice', async ({ host }) => {
+  sharing('with a native addon is refused, with advice', async ({ host }) => {
     const app = inline('app', { dependencies: ['@node-rs/crc32'], load: `import '@node-rs/crc32';` });
 
     const { code, stderr } = await host.tryDeploy(app);
@@ -57,16 +68,16 @@ describe('an inline app', () => {
     expect(stderr).toMatch(/native addon.*"isolation": "process"/);
   });
 
-  test('of the server model runs in the host, on a socket of its own server', async ({ host }) => {
+  sharing('of the server model runs in the host, on a socket of its own server', async ({ host }) => {
     const source = `const server = require('node:http').createServer(({ socket }, res) => {
       res.end(JSON.stringify({ pid: process.pid, port: socket.localPort, isOwn: socket.server === server }));
     }).listen(process.env.PORT);`;
-    await host.deploy({ files: { 'index.js': source }, settings: { isolation: 'inline' } });
+    await host.admin.deploy({ files: { 'index.js': source }, settings: { isolation: 'inline' } });
 
     expect(await host.json()).toEqual({ pid: host.command.pid, port: host.port, isOwn: true });
   });
 
-  test('has its own environment, folder and globals', async ({ host }) => {
+  sharing('has its own environment, folder and globals', async ({ host }) => {
     const body = `return [process.env.SET, process.env.GIVEN, process.env.LOADED, shared, readFileSync('name', 'utf8')]`;
     for (const name of ['a', 'b']) {
       const load = `
@@ -81,7 +92,7 @@ describe('an inline app', () => {
     for (const name of ['a', 'b']) expect(await host.json(`/${name}`)).toEqual(Array(5).fill(name));
   });
 
-  test('can neither move nor fork the host', async ({ host }) => {
+  sharing('can neither move nor fork the host', async ({ host }) => {
     for (const load of [
       'process.chdir("..")',
       'import cluster from "node:cluster"; if (cluster.isPrimary) cluster.fork()',
@@ -91,31 +102,31 @@ describe('an inline app', () => {
     }
   });
 
-  test('gives its folder and environment to child processes and workers, which end with it', async ({
-    host,
-    sandbox,
-  }) => {
-    const load = `
+  sharing(
+    'gives its folder and environment to child processes and workers, which end with it',
+    async ({ host, sandbox }) => {
+      const load = `
       import { exec, execSync, spawn } from 'node:child_process';
       import { once } from 'node:events';
       import { promisify } from 'node:util';
       import { Worker } from 'node:worker_threads';
       const child = spawn('sleep', ['100']);`;
-    const body = `
+      const body = `
       const command = 'printf "$WORD $(cat file)"';
       const [fromWorker] = await once(new Worker('./worker.cjs'), 'message');
       return { pid: child.pid, said: [String(execSync(command)), (await promisify(exec)(command)).stdout, fromWorker] };`;
-    const files = {
-      file: 'here',
-      'worker.cjs': `require('node:worker_threads').parentPort.postMessage(process.env.WORD)`,
-    };
-    await host.deploy(reporting('app', body, { load, files }), '--env', 'WORD=mine');
+      const files = {
+        file: 'here',
+        'worker.cjs': `require('node:worker_threads').parentPort.postMessage(process.env.WORD)`,
+      };
+      await host.deploy(reporting('app', body, { load, files }), '--env', 'WORD=mine');
 
-    const { pid, said } = await host.json('/app');
-    expect(said).toEqual(['mine here', 'mine here', 'mine']);
-    await sandbox.run('remove', 'app');
-    await eventually(() => expect(() => process.kill(pid, 0)).toThrow('ESRCH'));
-  });
+      const { pid, said } = await host.json('/app');
+      expect(said).toEqual(['mine here', 'mine here', 'mine']);
+      await sandbox.run('remove', 'app');
+      await eventually(() => expect(() => process.kill(pid, 0)).toThrow('ESRCH'));
+    },
+  );
 
   test('has its console, its descriptors and pino in its own log', async ({ host }) => {
     const load = `
@@ -126,8 +137,8 @@ describe('an inline app', () => {
       fs.writeSync(1, Buffer.from('unsaid by descriptor\\nunsaid'), 7, 14);
       fs.createWriteStream(null, { fd: 1 }).end('by file stream\\n');
       pino().info('by pino');`;
-    await host.deploy(inline('quiet'));
-    await host.deploy(inline('app', { load, dependencies: ['pino'] }));
+    await host.admin.deploy(inline('quiet'));
+    await host.admin.deploy(inline('app', { load, dependencies: ['pino'] }));
 
     await eventually(async () => {
       const logs = await host.logs('app');
@@ -138,7 +149,11 @@ describe('an inline app', () => {
   });
 });
 
-describe.for(INLINE)('an inline $model app', ({ model }) => {
+matrix(
+  describe,
+  INLINE,
+  among('server inline'),
+)('an inline $model app', ({ model }) => {
   const ENDINGS = {
     'throws in a callback': `stat('.', () => { throw new Error('from a callback'); })`,
     'leaves a rejection unhandled': `void Promise.reject(new Error('from a promise'))`,
@@ -150,9 +165,9 @@ describe.for(INLINE)('an inline $model app', ({ model }) => {
 
   test('ends alone, and starts again, however it goes down', async ({ host, sandbox }) => {
     const load = `import { createReadStream, stat } from 'node:fs';`;
-    await host.deploy(inline('other', { load: 'process.on("uncaughtException", () => note("overheard"));' }));
+    await host.admin.deploy(inline('other', { load: 'process.on("uncaughtException", () => note("overheard"));' }));
     const routes = Object.values(ENDINGS).map((code, n) => [`/app/${n}`, `() => new Promise(() => { ${code}; })`]);
-    await host.deploy(inline('app', { load, routes: Object.fromEntries(routes) }, model));
+    await host.admin.deploy(inline('app', { load, routes: Object.fromEntries(routes) }, model));
 
     for (const [n, does] of Object.keys(ENDINGS).entries()) {
       expect((await host.ask(`/app/${n}`)).status, `after it ${does}`).toBe(502);
@@ -176,7 +191,7 @@ describe.for(INLINE)('an inline $model app', ({ model }) => {
       process.on('exit', () => held);`;
     const routes = { '/app': '() => { gc(); return JSON.stringify(Math.releases.map((ref) => !!ref.deref())); }' };
     for (const version of ['v1', 'v2', 'v3']) {
-      await host.deploy(inline('app', { version, load, routes }, model));
+      await host.admin.deploy(inline('app', { version, load, routes }, model));
       await host.text('/app');
     }
 
@@ -199,14 +214,14 @@ test('an inline app that is given up while it loads is collected, though it then
   await failing;
 
   const body = 'Math.proceed?.(); delete Math.proceed; await sleep(10); gc(); return Boolean(Math.slow.deref());';
-  await host.deploy(reporting('gauge', body));
+  await host.admin.deploy(reporting('gauge', body));
   await eventually(async () => expect(await host.json('/gauge')).toBe(false));
 });
 
 describe('an uncaught error with no app in its stack', () => {
   const STARTS_SLOWLY = 'process.on("uncaughtException", () => note("overheard")); await gate("start");';
 
-  test('fails the release whose start set it off', async ({ host }) => {
+  sharing('fails the release whose start set it off', async ({ host }) => {
     const load = `import { readFile } from 'node:fs/promises'; readFile('missing.json'); await gate('never');`;
     const { code, stderr } = await host.tryDeploy(inline('app', { load }));
     expect([code, stderr]).toEqual([1, expect.stringContaining('missing.json')]);
@@ -214,7 +229,9 @@ describe('an uncaught error with no app in its stack', () => {
 
   test('is logged, and ends neither the host nor a release that is starting', async ({ host, sandbox }) => {
     const reasons = `['just words', Symbol('a symbol'), Object.create(null), { get stack() { throw new Error('no stack'); } }]`;
-    await host.deploy(reporting('careless', `for (const reason of ${reasons}) Promise.reject(reason); return 0;`));
+    await host.admin.deploy(
+      reporting('careless', `for (const reason of ${reasons}) Promise.reject(reason); return 0;`),
+    );
     const deploy = host.deploy(inline('app', { load: STARTS_SLOWLY }));
     await sandbox.noted('at start');
 
@@ -242,7 +259,11 @@ describe('an uncaught error with no app in its stack', () => {
   });
 });
 
-test.for(['process', 'inline'])(
+matrix(
+  sharing,
+  ['process', 'inline'],
+  (isolation) => isolation === 'inline',
+)(
   'a handler with its own copy of the library runs in %s isolation, as a frozen plain object',
   async (isolation, { host, sandbox }) => {
     const source = `

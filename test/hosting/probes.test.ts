@@ -1,10 +1,10 @@
 import { describe, expect } from 'vitest';
 import { probeAddressOf } from '../../src/host/releases/probe-address.ts';
-import { probe, test, VARIANTS } from '../support/index.ts';
+import { matrix, probe, sharing, test, VARIANTS } from '../support/index.ts';
 import { certify, has } from '../support/tls.ts';
 
 describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
-  test('gets one request under its binding, without the prefix', async ({ host, sandbox }) => {
+  sharing('gets one request under its binding, without the prefix', async ({ host, sandbox }) => {
     const routes = { '/': `() => note('asked') ?? ''` };
     const settings = { bind: '/shop/*', stripPrefix: true };
     expect((await host.deploy(probe(variant, { routes, settings }))).stderr).not.toMatch(/warning/i);
@@ -13,7 +13,11 @@ describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
   });
 });
 
-describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
+matrix(
+  describe,
+  ['process', 'inline'],
+  (isolation) => isolation === 'process',
+)('in %s isolation', (isolation) => {
   /** Notes each request, then runs `onHead` for a HEAD and answers any other with `name`. */
   const app = (name: string, onHead = 'res.end()', settings = {}) => ({
     settings: { isolation, ...settings },
@@ -28,33 +32,33 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
     },
   });
 
-  test('each new instance is asked at a deploy, a restart and a rollback, not after a crash', async ({
-    host,
-    sandbox,
-  }) => {
-    const heads = () =>
-      sandbox
-        .notes()
-        .filter((note) => note.includes('HEAD'))
-        .map((note) => note.split(' ')[0]);
-    await host.deploy(app('v1'));
-    await sandbox.run('restart', 'app');
-    await host.deploy(app('v2', undefined, { instances: isolation === 'process' ? 2 : 1 }));
-    await sandbox.run('rollback');
-    await host.ask('/exit');
-    expect(await host.text()).toBe('v1');
-    expect(heads()).toEqual(['v1', 'v1', 'v2', ...(isolation === 'process' ? ['v2'] : []), 'v1']);
-  });
+  sharing(
+    'each new instance is asked at a deploy, a restart and a rollback, not after a crash',
+    async ({ host, sandbox }) => {
+      const heads = () =>
+        sandbox
+          .notes()
+          .filter((note) => note.includes('HEAD'))
+          .map((note) => note.split(' ')[0]);
+      await host.admin.deploy(app('v1'));
+      await sandbox.run('restart', 'app');
+      await host.admin.deploy(app('v2', undefined, { instances: isolation === 'process' ? 2 : 1 }));
+      await sandbox.run('rollback');
+      await host.ask('/exit');
+      expect(await host.text()).toBe('v1');
+      expect(heads()).toEqual(['v1', 'v1', 'v2', ...(isolation === 'process' ? ['v2'] : []), 'v1']);
+    },
+  );
 
-  test('a 5xx is a warning, and a 4xx is not', async ({ host }) => {
+  sharing('a 5xx is a warning, and a 4xx is not', async ({ host }) => {
     expect((await host.deploy(app('v1', 'res.writeHead(404).end()'))).stderr).not.toContain('HEAD');
     expect((await host.deploy(app('v2', 'res.writeHead(503).end()'))).stderr).toContain('answered 503 to HEAD');
     expect(await host.text()).toBe('v2');
   });
 
   test.for([{}, { uses: ['other'] }])('a crash fails the deploy, with settings %j', async (settings, { host }) => {
-    await host.deploy({ ...app('other', undefined, { bind: [] }), name: 'other' });
-    await host.deploy(app('v1'));
+    await host.admin.deploy({ ...app('other', undefined, { bind: [] }), name: 'other' });
+    await host.admin.deploy(app('v1'));
     const { code, stderr } = await host.tryDeploy(app('v2', `throw new Error('no template');`, settings));
     expect(code).toBe(1);
     expect(stderr).toMatch(/exited with code 1.*HEAD[\s\S]*no template/);
@@ -62,8 +66,8 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
     expect(await host.logs('app')).not.toContain('Starting it again');
   });
 
-  test('silence fails the deploy where the running release answers', async ({ host, sandbox }) => {
-    await host.deploy(app('v1'));
+  sharing('silence fails the deploy where the running release answers', async ({ host, sandbox }) => {
+    await host.admin.deploy(app('v1'));
     const silent = await host.tryDeploy(app('v2', ''));
     expect(silent.code).toBe(1);
     expect(silent.stderr).toMatch(/no answer to HEAD \S+ within 5 s, though the running release answers/);
@@ -75,17 +79,17 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
     expect(await host.text()).toBe('v1');
   });
 
-  test('with nothing to compare with, silence is a warning and costs no start time', async ({ host }) => {
+  sharing('with nothing to compare with, silence is a warning and costs no start time', async ({ host }) => {
     expect((await host.deploy(app('v1', 'req.socket.destroy()'))).stderr).toContain('no answer to HEAD');
     expect((await host.deploy(app('v2', '', { startTimeout: '4s' }))).stderr).toContain('no answer to HEAD');
     expect(await host.text()).toBe('v2');
     expect((await host.app()).inFlight).toBe(0);
   });
 
-  test('"ready": false sends nothing, even to Next.js', async ({ host, sandbox }) => {
+  sharing('"ready": false sends nothing, even to Next.js', async ({ host, sandbox }) => {
     const { files, settings } = app('v1', '', { ready: false });
     const next = { 'node_modules/next/package.json': '{ "name": "next" }' };
-    await host.deploy({ settings, files: { ...files, ...next }, manifest: { dependencies: { next: '*' } } });
+    await host.admin.deploy({ settings, files: { ...files, ...next }, manifest: { dependencies: { next: '*' } } });
     expect(sandbox.notes()).toEqual([]);
     expect(await host.text()).toBe('v1');
   });
@@ -103,7 +107,7 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
     expect(await host.text('/a/')).toBe('a');
   });
 
-  test('an endless response to the probe is cut', async ({ host }) => {
+  sharing('an endless response to the probe is cut', async ({ host }) => {
     const source = `export default { handleRequest(request, to) {
       const content = to.handleResponse(new Response(200));
       const pump = { completed: () => queueMicrotask(() => content.write(new Uint8Array(1024), pump)), failed: () => content.close() };
@@ -112,7 +116,7 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
     } };`;
     const { files } = probe({ model: 'handler', isolation: 'inline' });
     const index = `import { Response } from 'hotberth'; ${source}`;
-    await host.deploy({ settings: { isolation }, files: { ...files, 'index.mjs': index } });
+    await host.admin.deploy({ settings: { isolation }, files: { ...files, 'index.mjs': index } });
     expect((await host.app()).inFlight).toBe(0);
   });
 
@@ -121,9 +125,9 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
     const host = await sandbox.serve('--listen', 'https://127.0.0.1:0', ...flags);
     const { port } = new URL((await host.status()).host.urls[1]);
     const bind = ['/other/*', 'http://shop.example/shop/*'];
-    await host.deploy(app('v1', undefined, { bind }));
-    await host.deploy(app('v2', undefined, { bind, ready: '/up' }));
-    await host.deploy(app('v3', undefined, { bind: [] }));
+    await host.admin.deploy(app('v1', undefined, { bind }));
+    await host.admin.deploy(app('v2', undefined, { bind, ready: '/up' }));
+    await host.admin.deploy(app('v3', undefined, { bind: [] }));
     expect(sandbox.notes()).toEqual([
       `v1 HEAD https://shop.example:${port}/shop/`,
       `v2 GET https://shop.example:${port}/up`,

@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { Client, eventually, test } from '../support/index.ts';
+import { Client, eventually, matrix, sharing, test } from '../support/index.ts';
 import { certify, has } from '../support/tls.ts';
 
 const GUESSED = 'so requests go to the one on';
@@ -14,13 +14,17 @@ const PRELUDE = `
     .createServer(tls ?? {}, (req, res) => req.url === '/exit' ? process.exit(1) : res.end(name))
     .listen(port, '127.0.0.1', function () { note(name + ' listens'); note('port ' + this.address().port); });`;
 
-describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
+matrix(
+  describe,
+  ['process', 'inline'],
+  (isolation) => isolation === 'process',
+)('in %s isolation', (isolation) => {
   const app = (source: string, settings = {}) => ({
     settings: { isolation, ...settings },
     files: { 'index.js': `${PRELUDE}\n${source}` },
   });
 
-  test('a server that listens before the one on PORT never gets the traffic', async ({ host }) => {
+  sharing('a server that listens before the one on PORT never gets the traffic', async ({ host }) => {
     const { stderr } = await host.deploy(app(`serve('metrics', 9100); setTimeout(serve, 500, 'site', PORT);`));
     expect(await host.text()).toBe('site');
     expect(stderr).toContain('A second server listens on port 9100');
@@ -44,20 +48,20 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
     expect((await host.logs('app')).split(GUESSED)).toHaveLength(2);
   });
 
-  test('"port" beats PORT and the port of the running release', async ({ host, sandbox }) => {
-    await host.deploy(app(`serve('old', 3000);`, { port: 3000 }));
+  sharing('"port" beats PORT and the port of the running release', async ({ host, sandbox }) => {
+    await host.admin.deploy(app(`serve('old', 3000);`, { port: 3000 }));
     const source = `serve('former', 3000); setTimeout(serve, 200, 'named', 7000);`;
     expect((await host.deploy(app(source, { port: 7000 }))).stderr).not.toContain(GUESSED);
     expect(await host.text()).toBe('named');
 
-    await host.deploy(app(`serve('env', PORT); after('go', () => serve('later', 7000));`, { port: 7000 }));
+    await host.admin.deploy(app(`serve('env', PORT); after('go', () => serve('later', 7000));`, { port: 7000 }));
     expect(await host.text()).toBe('env');
     sandbox.open('go');
     await sandbox.noted('later listens');
     expect(await host.text()).toBe('later');
   });
 
-  test('a first server on port 0 really listens, and is taken if there is no other', async ({ host, sandbox }) => {
+  sharing('a first server on port 0 really listens, and is taken if there is no other', async ({ host, sandbox }) => {
     expect((await host.deploy(app(`serve('any', 0);`))).stderr).toContain(`${GUESSED} port 0`);
     expect(await host.text()).toBe('any');
     const port = Number(sandbox.notes()[1].split(' ')[1]);
@@ -65,11 +69,11 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
     expect(await new Client(port, { keepAlive: false }).text()).toBe('any');
   });
 
-  test('a closed public server is replaced by one on its port, and by no stranger', async ({ host, sandbox }) => {
+  sharing('a closed public server is replaced by one on its port, and by no stranger', async ({ host, sandbox }) => {
     const source = `const first = serve('first', PORT);
       after('close', () => first.close(() => serve('stranger', 9100)));
       after('again', () => serve('second', PORT));`;
-    await host.deploy(app(source));
+    await host.admin.deploy(app(source));
     sandbox.open('close');
     await sandbox.noted('stranger listens');
     expect((await host.ask()).body).not.toBe('stranger');
@@ -83,25 +87,25 @@ describe.for(['process', 'inline'])('in %s isolation', (isolation) => {
       return JSON.stringify({ key, cert, ...options });
     };
 
-    test('is preferred to its redirector, with a warning that TLS is the job of the host', async ({
-      host,
-      sandbox,
-    }) => {
-      const options = tls(sandbox.dir, { requestCert: true, rejectUnauthorized: false });
-      const { stderr } = await host.deploy(app(`serve('redirect', 80); serve('site', 8443, ${options});`));
-      expect(stderr).toContain('--tls-cert');
-      expect(await host.text()).toBe('site');
-    });
+    sharing(
+      'is preferred to its redirector, with a warning that TLS is the job of the host',
+      async ({ host, sandbox }) => {
+        const options = tls(sandbox.dir, { requestCert: true, rejectUnauthorized: false });
+        const { stderr } = await host.deploy(app(`serve('redirect', 80); serve('site', 8443, ${options});`));
+        expect(stderr).toContain('--tls-cert');
+        expect(await host.text()).toBe('site');
+      },
+    );
 
     test('that demands client certificates is refused, and never takes over', async ({ host, sandbox }) => {
       const secret = `serve('secret', PORT, ${tls(sandbox.dir, { requestCert: true })})`;
-      await host.deploy(app(`serve('open', 3000);`, { port: 3000 }));
+      await host.admin.deploy(app(`serve('open', 3000);`, { port: 3000 }));
       const refused = await host.tryDeploy(app(`${secret}; module.exports = { fetch: () => new Response('secret') };`));
       expect(refused.code).toBe(1);
       expect(refused.stderr).toMatch(/demands client certificates.*proxy/);
       expect(await host.text()).toBe('open');
 
-      await host.deploy(app(`serve('still open', 3000); after('go', () => ${secret});`));
+      await host.admin.deploy(app(`serve('still open', 3000); after('go', () => ${secret});`));
       sandbox.open('go');
       await host.command.prints(/demands client certificates[\s\S]*demands client certificates/);
       expect(await host.text()).toBe('still open');

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { eventually, probe, test, VARIANTS, writeFiles } from '../support/index.ts';
+import { among, eventually, matrix, probe, sharing, test, VARIANTS, writeFiles } from '../support/index.ts';
 
 const FS = `import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'; import { dirname } from 'node:path';`;
 
@@ -18,20 +18,24 @@ const FILES = {
   },
 };
 
-describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
-  test('sees the full path, unless stripPrefix is set', async ({ host }) => {
+matrix(
+  describe,
+  VARIANTS,
+  among('fetch process'),
+)('a $model app in $isolation isolation', (variant) => {
+  sharing('sees the full path, unless stripPrefix is set', async ({ host }) => {
     const show = '({ url }) => url.pathname + url.search';
     const routes = { '/shop/cart': show, '/cart': show, '/': show };
-    await host.deploy(probe(variant, { routes, settings: { bind: '/shop/*' } }));
+    await host.admin.deploy(probe(variant, { routes, settings: { bind: '/shop/*' } }));
     expect(await host.text('/shop/cart?a=1')).toBe('/shop/cart?a=1');
     expect((await host.ask('/cart')).status).toBe(404);
 
-    await host.deploy(probe(variant, { routes, settings: { bind: '/shop/*', stripPrefix: true } }));
+    await host.admin.deploy(probe(variant, { routes, settings: { bind: '/shop/*', stripPrefix: true } }));
     expect([await host.text('/shop/cart?a=1'), await host.text('/shop/')]).toEqual(['/cart?a=1', '/']);
   });
 
-  test('takes traffic only once its ready path answers', async ({ host, sandbox }) => {
-    await host.deploy(probe(variant));
+  sharing('takes traffic only once its ready path answers', async ({ host, sandbox }) => {
+    await host.admin.deploy(probe(variant));
     const routes = { '/health': 'async () => { await gate("healthy"); return "ok"; }' };
 
     const deploy = host.deploy(probe(variant, { version: 'v2', routes, settings: { ready: '/health' } }));
@@ -43,8 +47,8 @@ describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
     expect(await host.text()).toBe('v2');
   });
 
-  test('is refused if its ready path keeps failing', async ({ host }) => {
-    await host.deploy(probe(variant));
+  sharing('is refused if its ready path keeps failing', async ({ host }) => {
+    await host.admin.deploy(probe(variant));
     const routes = { '/health': '() => { throw new Error("unwell"); }' };
     const settings = { ready: '/health', startTimeout: '4s' };
 
@@ -54,11 +58,11 @@ describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
     expect(await host.text()).toBe('v1');
   });
 
-  test('has a request answered with 504 and aborted after its timeout', async ({ host, sandbox }) => {
+  sharing('has a request answered with 504 and aborted after its timeout', async ({ host, sandbox }) => {
     const routes = {
       '/stuck': '({ signal }) => new Promise(() => signal.addEventListener("abort", () => note("aborted")))',
     };
-    await host.deploy(probe(variant, { routes, settings: { timeout: '2s' } }));
+    await host.admin.deploy(probe(variant, { routes, settings: { timeout: '2s' } }));
 
     expect((await host.ask('/stuck')).status).toBe(504);
 
@@ -90,8 +94,8 @@ describe.for(VARIANTS)('a $model app in $isolation isolation', (variant) => {
   });
 
   test('keeps HOTBERTH_DATA_DIR through deploys, rollbacks and a new host', async ({ host, sandbox }) => {
-    await host.deploy(probe(variant, FILES));
-    await host.deploy(probe(variant, { ...FILES, version: 'v2' }));
+    await host.admin.deploy(probe(variant, FILES));
+    await host.admin.deploy(probe(variant, { ...FILES, version: 'v2' }));
     await host.text('/write?DATA/a');
 
     await sandbox.run('rollback');
@@ -112,13 +116,17 @@ test('a flag overrides the manifest until it is unset', async ({ host, sandbox }
   expect((await sandbox.attempt('deploy', '.', '--unset', 'PORT')).stderr).toMatch(/one of bind.*--unset-env/);
 });
 
-describe.for(VARIANTS)('what a $model app writes ($isolation)', (variant) => {
+matrix(
+  describe,
+  VARIANTS,
+  among('server inline'),
+)('what a $model app writes ($isolation)', (variant) => {
   test('to a persist path outlives its release, and never reaches the source', async ({ host, sandbox }) => {
     const app = { ...FILES, settings: { persist: ['uploads'] } };
-    await host.deploy(probe(variant, app));
+    await host.admin.deploy(probe(variant, app));
     await host.text('/write?uploads/a');
 
-    await host.deploy(probe(variant, { ...app, version: 'v2' }));
+    await host.admin.deploy(probe(variant, { ...app, version: 'v2' }));
     expect(await host.text('/read?uploads/a')).toBe('written by v1');
     await host.text('/write?uploads/b');
 
@@ -127,9 +135,9 @@ describe.for(VARIANTS)('what a $model app writes ($isolation)', (variant) => {
     expect(existsSync(join(sandbox.dir, 'apps/app/uploads'))).toBe(false);
   });
 
-  test('over a file of its own reaches neither another release nor the source', async ({ host, sandbox }) => {
+  sharing('over a file of its own reaches neither another release nor the source', async ({ host, sandbox }) => {
     const app = { ...FILES, files: { 'config.txt': 'original' } };
-    await host.deploy(probe(variant, app));
+    await host.admin.deploy(probe(variant, app));
     await host.deploy(
       probe(variant, { ...app, name: 'twin', routes: { '/twin': FILES.routes['/read'] } }),
       '--bind',
@@ -140,16 +148,16 @@ describe.for(VARIANTS)('what a $model app writes ($isolation)', (variant) => {
 
     expect(await host.text('/twin?config.txt')).toBe('original');
     expect(readFileSync(join(sandbox.dir, 'apps/app/config.txt'), 'utf8')).toBe('original');
-    await host.deploy(probe(variant, { ...app, version: 'v2' }));
+    await host.admin.deploy(probe(variant, { ...app, version: 'v2' }));
     expect(await host.text('/read?config.txt')).toBe('original');
   });
 
   test('anywhere else is reported, and kept when its release is pruned', async ({ sandbox }) => {
     const host = await sandbox.serve('--keep', '2');
-    await host.deploy(probe(variant, FILES));
+    await host.admin.deploy(probe(variant, FILES));
     await host.text('/write?photos/cat.jpg');
 
-    for (const version of ['v2', 'v3', 'v4']) await host.deploy(probe(variant, { ...FILES, version }));
+    for (const version of ['v2', 'v3', 'v4']) await host.admin.deploy(probe(variant, { ...FILES, version }));
 
     expect(await host.text('/read?photos/cat.jpg')).toBe('missing');
     await eventually(async () => expect((await host.status()).warnings.join()).toMatch(/photos|kept/));

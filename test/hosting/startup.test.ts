@@ -1,7 +1,7 @@
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished } from 'vitest';
-import { Client, freePort, listen, test, VARIANTS } from '../support/index.ts';
+import { Client, freePort, listen, sharing, VARIANTS } from '../support/index.ts';
 
 const SERVE = `createServer((req, res) => res.end(answer)).listen(process.env.PORT);`;
 const CJS = `const { createServer } = require('node:http');`;
@@ -60,31 +60,31 @@ const servers = (isolation, addresses: Record<string, string>) => ({
 const REFUSED = { code: 'ECONNREFUSED' };
 
 describe.for(VARIANTS.filter(({ model }) => model === 'server'))('in $isolation isolation', ({ isolation }) => {
-  test.for(PROJECTS)('$kind runs without settings', async ({ kind: _, ...project }, { host }) => {
+  sharing.for(PROJECTS)('$kind runs without settings', async ({ kind: _, ...project }, { host }) => {
     await host.deploy(project, '--isolation', isolation);
     expect(await host.text()).toBe('up');
   });
 
-  test('PORT is the public port', async ({ host }) => {
+  sharing('PORT is the public port', async ({ host }) => {
     const files = { 'index.js': `${CJS} const answer = process.env.PORT; ${SERVE}` };
-    await host.deploy({ files, settings: { isolation } });
+    await host.admin.deploy({ files, settings: { isolation } });
     expect(await host.text()).toBe(String(host.port));
   });
 
-  test('a hard-coded port is not opened, so it cannot collide', async ({ host }) => {
+  sharing('a hard-coded port is not opened, so it cannot collide', async ({ host }) => {
     const squatter = createServer();
     onTestFinished(() => void squatter.close());
     const [taken, free] = [await listen(squatter), await freePort()];
 
-    await host.deploy(servers(isolation, { onTaken: `{ port: ${taken}, host: '127.0.0.1' }` }));
+    await host.admin.deploy(servers(isolation, { onTaken: `{ port: ${taken}, host: '127.0.0.1' }` }));
     expect(await host.text()).toBe('onTaken');
 
-    await host.deploy(servers(isolation, { onFree: String(free) }));
+    await host.admin.deploy(servers(isolation, { onFree: String(free) }));
     expect(await host.text()).toBe('onFree');
     await expect(new Client(free).ask()).rejects.toMatchObject(REFUSED);
   });
 
-  test('the server on PORT gets the traffic; another on a fixed port opens nothing', async ({ host }) => {
+  sharing('the server on PORT gets the traffic; another on a fixed port opens nothing', async ({ host }) => {
     const port = await freePort();
     const { stderr } = await host.deploy(servers(isolation, { metrics: String(port), main: 'process.env.PORT' }));
 
@@ -93,7 +93,7 @@ describe.for(VARIANTS.filter(({ model }) => model === 'server'))('in $isolation 
     await expect(new Client(port).ask()).rejects.toMatchObject(REFUSED);
   });
 
-  test('the first server gets the traffic if none listens on PORT', async ({ host }) => {
+  sharing('the first server gets the traffic if none listens on PORT', async ({ host }) => {
     const port = await freePort();
     const { stderr } = await host.deploy(servers(isolation, { first: '3000', second: String(port) }));
 
@@ -102,10 +102,10 @@ describe.for(VARIANTS.filter(({ model }) => model === 'server'))('in $isolation 
     await expect(new Client(port).ask()).rejects.toMatchObject(REFUSED);
   });
 
-  test('a later server on port 0 or on a Unix path really listens', async ({ host, sandbox }) => {
+  sharing('a later server on port 0 or on a Unix path really listens', async ({ host, sandbox }) => {
     const path = join(sandbox.dir, 'app.sock');
     const addresses = { main: 'process.env.PORT', any: `{ port: 0, host: '127.0.0.1' }`, unix: JSON.stringify(path) };
-    await host.deploy(servers(isolation, addresses));
+    await host.admin.deploy(servers(isolation, addresses));
 
     expect(await host.text()).toBe('main');
     expect(await new Client((await host.json('/any')).port).text()).toBe('any');

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { adminOf } from '../support/admin.ts';
-import { ROOT, test, writeFiles } from '../support/index.ts';
+import { longUnless, ROOT, test, writeFiles } from '../support/index.ts';
 
 const [TRACE, SPAN] = ['a1'.repeat(16), 'b2'.repeat(8)];
 const TRACED = { traceparent: `00-${TRACE}-${SPAN}-01`, tracestate: 'vendor=1' };
@@ -62,30 +62,34 @@ for (const isolation of ['process', 'inline']) {
       expect((await seen({ ...TRACED, traceparent })).slice(1)).toEqual([{}, {}]);
   });
 
-  test(`${isolation}: with an OpenTelemetry SDK, server and client spans nest`, async ({ sandbox }) => {
-    writeFiles(sandbox.dir, { 'telemetry.mjs': SDK });
-    const host = await sandbox.serve('--config', 'telemetry.mjs');
-    await adminOf(sandbox).deploy(...chain(isolation));
-    const hops = JSON.parse((await host.ask('/front/?key=secret', { headers: TRACED })).body);
-    const [untraced] = await host.json('/back/');
-    await host.command.kill('SIGTERM');
+  test(
+    `${isolation}: with an OpenTelemetry SDK, server and client spans nest`,
+    longUnless(isolation === 'process'),
+    async ({ sandbox }) => {
+      writeFiles(sandbox.dir, { 'telemetry.mjs': SDK });
+      const host = await sandbox.serve('--config', 'telemetry.mjs');
+      await adminOf(sandbox).deploy(...chain(isolation));
+      const hops = JSON.parse((await host.ask('/front/?key=secret', { headers: TRACED })).body);
+      const [untraced] = await host.json('/back/');
+      await host.command.kill('SIGTERM');
 
-    const [alone, ...spans] = sandbox
-      .notes()
-      .map((line) => JSON.parse(line))
-      .reverse();
-    const [SERVER, CLIENT] = [1, 2];
-    expect(spans).toMatchObject([
-      { kind: SERVER, name: 'GET /front/*', 'hotberth.app': 'front', 'http.response.status_code': 200 },
-      { kind: CLIENT, name: 'GET middle.internal' },
-      { kind: SERVER, 'hotberth.app': 'middle' },
-      { kind: CLIENT, name: 'GET back.internal' },
-      { kind: SERVER, 'hotberth.app': 'back' },
-    ]);
-    expect(spans.map(({ parent }) => parent)).toEqual([SPAN, ...spans.slice(0, -1).map(({ spanId }) => spanId)]);
-    expect(hops).toEqual([0, 2, 4].map((at) => ({ ...TRACED, traceparent: `00-${TRACE}-${spans[at].spanId}-01` })));
-    expect(untraced).toEqual({ traceparent: `00-${alone.traceId}-${alone.spanId}-01` });
-    expect(alone.parent).toBeUndefined();
-    expect(JSON.stringify(spans)).not.toContain('secret');
-  });
+      const [alone, ...spans] = sandbox
+        .notes()
+        .map((line) => JSON.parse(line))
+        .reverse();
+      const [SERVER, CLIENT] = [1, 2];
+      expect(spans).toMatchObject([
+        { kind: SERVER, name: 'GET /front/*', 'hotberth.app': 'front', 'http.response.status_code': 200 },
+        { kind: CLIENT, name: 'GET middle.internal' },
+        { kind: SERVER, 'hotberth.app': 'middle' },
+        { kind: CLIENT, name: 'GET back.internal' },
+        { kind: SERVER, 'hotberth.app': 'back' },
+      ]);
+      expect(spans.map(({ parent }) => parent)).toEqual([SPAN, ...spans.slice(0, -1).map(({ spanId }) => spanId)]);
+      expect(hops).toEqual([0, 2, 4].map((at) => ({ ...TRACED, traceparent: `00-${TRACE}-${spans[at].spanId}-01` })));
+      expect(untraced).toEqual({ traceparent: `00-${alone.traceId}-${alone.spanId}-01` });
+      expect(alone.parent).toBeUndefined();
+      expect(JSON.stringify(spans)).not.toContain('secret');
+    },
+  );
 }

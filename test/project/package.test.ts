@@ -1,15 +1,16 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { ROOT, test } from '../support/index.ts';
+import { LONG, ROOT, test } from '../support/index.ts';
 import { expectWorkingCommand, install } from './installed.ts';
 
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
-test('the packed package installs elsewhere, serves, deploys and can be imported', { timeout: 300_000 }, async ({
-  sandbox,
-}) => {
-  // `npm test` has just built it, and a build now would rewrite files under the other tests.
+test('the packed package installs elsewhere, serves, deploys and can be imported', {
+  timeout: 300_000,
+  ...LONG,
+}, async ({ sandbox }) => {
+  // The test script has just built it, and a build now would rewrite files under the other tests.
   const pack = await sandbox.spawn('npm', ['pack', '--json', '--ignore-scripts', ROOT]).succeeds();
   const [{ filename, files }] = JSON.parse(pack.stdout);
   const paths = files.map(({ path }) => path);

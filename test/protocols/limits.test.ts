@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { Client, eventually, freePort, Host, RawClient, startLoad, test, until } from '../support/index.ts';
+import { Client, eventually, freePort, Host, matrix, RawClient, startLoad, test, until } from '../support/index.ts';
 import { has } from '../support/tls.ts';
 
 const SOURCE = `
@@ -14,7 +14,11 @@ const SOURCE = `
     req.on('data', (chunk) => { body += chunk; }).on('error', () => {}).on('end', () => res.end(body ? 'v1 ' + body : 'v1'));
   }).listen(process.env.PORT);`;
 
-describe.each(['process', 'inline'])('%s', (isolation) => {
+matrix(
+  describe,
+  ['process', 'inline'],
+  (isolation) => isolation === 'inline',
+)('%s', (isolation) => {
   const app = { files: { 'index.js': SOURCE }, settings: { isolation } };
 
   test('what is too large or too slow is refused with the right status', async ({ sandbox }) => {

@@ -4,7 +4,7 @@ import { constants } from 'node:http2';
 import { connect } from 'node:tls';
 import { describe, expect } from 'vitest';
 import { WebSocket } from 'ws';
-import { Client, eventually, probe, steady, test, until, VARIANTS } from '../support/index.ts';
+import { Client, eventually, LONG, probe, steady, test, until, VARIANTS } from '../support/index.ts';
 import { askHttp2, certify, connectHttp2, has } from '../support/tls.ts';
 
 const PROCESS = VARIANTS[0];
@@ -143,6 +143,7 @@ describe.runIf(has('openssl'))('TLS', () => {
 
   test.runIf(has('h2load') && has('curl'))(
     'deploys lose nothing under h2load, over HTTP/2 and HTTP/1.1',
+    LONG,
     async ({ sandbox }) => {
       const { flags, paths } = certify(sandbox.dir, 'localhost');
       const host = await sandbox.serve(sandbox.app(probe(PROCESS)), ...flags);

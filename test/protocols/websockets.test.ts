@@ -8,7 +8,7 @@ import { NullContent } from '../../src/core/content/channel.ts';
 import { Response } from '../../src/core/response.ts';
 import { WebSockets } from '../../src/http/websocket/web-sockets.ts';
 import { ManualTimer } from '../../src/testing/public.ts';
-import { isAlive, RawClient, site, test, until } from '../support/index.ts';
+import { isAlive, longUnless, RawClient, sharing, site, test, until } from '../support/index.ts';
 
 const chat = (isolation: string, version = 'v1') => ({
   name: 'chat',
@@ -40,7 +40,7 @@ async function open(port: number) {
 
 describe.each(['process', 'inline'])('WebSockets, %s', (isolation) => {
   test('carry messages, and are closed with 1012 by a deploy and with 1001 by SIGTERM', async ({ host, sandbox }) => {
-    await host.deploy(chat(isolation));
+    await host.admin.deploy(chat(isolation));
     const first = await open(host.port);
     expect(`${await first.ask('hello')}`).toBe('v1 1 127.0.0.1');
     const large = randomBytes(3_000_000);
@@ -52,7 +52,7 @@ describe.each(['process', 'inline'])('WebSockets, %s', (isolation) => {
     (await open(host.port)).socket.terminate();
     await sandbox.noted('v1 closed 1006');
 
-    await host.deploy(chat(isolation, 'v2'));
+    await host.admin.deploy(chat(isolation, 'v2'));
     expect(await first.closed).toBe(1012);
     await sandbox.noted('v1 closed 1012');
     const second = await open(host.port);
@@ -63,14 +63,14 @@ describe.each(['process', 'inline'])('WebSockets, %s', (isolation) => {
     expect(sandbox.notes()).toContain('v2 closed 1001');
   });
 
-  test('survive the deploy of another app, which is gone at its drain deadline', async ({ host }) => {
+  sharing('survive the deploy of another app, which is gone at its drain deadline', async ({ host }) => {
     const other = (version: string) => site('other', version, { settings: { drainTimeout: '300ms' } });
-    await host.deploy(chat(isolation));
-    await host.deploy(other('v1'));
+    await host.admin.deploy(chat(isolation));
+    await host.admin.deploy(other('v1'));
     const [old] = (await host.app('other')).pids;
     const { ask } = await open(host.port);
     expect(`${await ask('count')}`).toMatch(/^v1 1 /);
-    await host.deploy(other('v2'));
+    await host.admin.deploy(other('v2'));
     await until('the old release is gone', () => !isAlive(old));
     expect(`${await ask('count')}`).toMatch(/^v1 2 /);
 
@@ -89,26 +89,30 @@ describe.each(['process', 'inline'])('WebSockets, %s', (isolation) => {
     offer.close();
   });
 
-  test('let Socket.IO upgrade from polling, and reconnect to the next release', async ({ host }) => {
-    const app = (version: string) => ({
-      dependencies: ['socket.io'],
-      settings: { isolation },
-      files: {
-        'index.js': `
+  test(
+    'let Socket.IO upgrade from polling, and reconnect to the next release',
+    longUnless(isolation === 'process'),
+    async ({ host }) => {
+      const app = (version: string) => ({
+        dependencies: ['socket.io'],
+        settings: { isolation },
+        files: {
+          'index.js': `
           const server = require('node:http').createServer().listen(process.env.PORT);
           require('socket.io')(server).on('connection', (socket) => socket.on('version', (reply) => reply('${version}')));`,
-      },
-    });
-    await host.deploy(app('v1'));
-    const client = io(`http://127.0.0.1:${host.port}`, { reconnectionDelay: 50 });
-    onTestFinished(() => void client.close());
-    await until('it has upgraded', () => client.io.engine?.transport.name === 'websocket');
-    expect(await client.emitWithAck('version')).toBe('v1');
-    const reconnected = new Promise((resolve) => client.once('connect', () => resolve(null)));
-    await host.deploy(app('v2'));
-    await reconnected;
-    expect(await client.emitWithAck('version')).toBe('v2');
-  });
+        },
+      });
+      await host.admin.deploy(app('v1'));
+      const client = io(`http://127.0.0.1:${host.port}`, { reconnectionDelay: 50 });
+      onTestFinished(() => void client.close());
+      await until('it has upgraded', () => client.io.engine?.transport.name === 'websocket');
+      expect(await client.emitWithAck('version')).toBe('v1');
+      const reconnected = new Promise((resolve) => client.once('connect', () => resolve(null)));
+      await host.admin.deploy(app('v2'));
+      await reconnected;
+      expect(await client.emitWithAck('version')).toBe('v2');
+    },
+  );
 });
 
 unitTest('the close frame goes between two frames, however the bytes are split', () => {

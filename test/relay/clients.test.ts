@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Handler } from '../core/kernel.ts';
 import { echo } from '../http/served.ts';
+import { matrix } from '../support/long.ts';
 import { type Hosted, useHosting } from './hosted.ts';
 import { socketRuns } from './runs.ts';
 import {
@@ -37,6 +38,11 @@ function clientsOf(size: fc.Arbitrary<number>, maxLength: number) {
   return fc.array(client, { minLength: 2, maxLength: 4 });
 }
 
+const CROWDS = [
+  ['of any size', clientsOf(ANY_SIZE, 8), 8],
+  ['that fill every buffer', clientsOf(fc.oneof(LARGE, fc.constant(3_000_000)), 2), 1],
+] as const;
+
 /** Runs the clients at once. Each ends with a request that closes, to show that no byte follows its responses. */
 function converseAll({ connect }: Hosted, clients: { list: Exchange[]; isSlow: boolean }[]) {
   return Promise.all(
@@ -52,11 +58,16 @@ function converseAll({ connect }: Hosted, clients: { list: Exchange[]; isSlow: b
   ).then((lists) => lists.flat());
 }
 
-describe.each(WAYS)('$name', (way) => {
-  test.each([
-    ['of any size', clientsOf(ANY_SIZE, 8), 8],
-    ['that fill every buffer', clientsOf(fc.oneof(LARGE, fc.constant(3_000_000)), 2), 1],
-  ])('each client and each app gets its own messages %s, and nothing else', async (_, crowd, count) => {
+matrix(
+  describe,
+  WAYS,
+  ({ name }) => name === 'over a link',
+)('$name', (way) => {
+  matrix(
+    test,
+    CROWDS,
+    ([size]) => size === 'of any size',
+  )('each client and each app gets its own messages %s, and nothing else', async ([_, crowd, count]) => {
     const property = fc.asyncProperty(crowd, (clients) =>
       host(way, async (hosted) => {
         const seen = await serveBoth(hosted);

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { matrix } from '../support/long.ts';
 import { expectGone, useHosting } from './hosted.ts';
 import { socketRuns } from './runs.ts';
 import { ANY_SIZE, APPS, converse, createApp, exchanges, expectSeen, named, type Seen } from './traffic.ts';
@@ -12,7 +13,11 @@ const clients = fc.array(fc.array(exchanges(ANY_SIZE), { minLength: 2, maxLength
 /** Each time that a client stops writing, the next of these says which app is deployed, if any. */
 const schedule = fc.array(fc.constantFrom(...APPS, null, null), { minLength: 4, maxLength: 24, size: 'max' });
 
-test.each(WAYS)('deploys in mid-connection lose nothing, never go back and leave nothing: $name', async (way) => {
+matrix(
+  test,
+  WAYS,
+  ({ name }) => name === 'directly, with a changed head',
+)('deploys in mid-connection lose nothing, never go back and leave nothing: $name', async (way) => {
   const property = fc.asyncProperty(clients, schedule, (lists, steps) =>
     host(way, async ({ prepare, activate, connect }) => {
       const seen: Seen[] = [];

@@ -5,7 +5,7 @@ import { createServer } from 'node:http';
 import { type AddressInfo, connect, createServer as createRelay } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { type Files, freePort, test, until } from '../support/index.ts';
+import { type Files, freePort, LONG, test, until } from '../support/index.ts';
 import { BEARER, remoteHost, shop } from './remote-host.ts';
 
 const manyFiles = (count: number, content: (at: number) => string | Buffer): Files =>
@@ -26,7 +26,7 @@ async function relayTo(port: number, limit = Infinity) {
   return Object.assign(relay, { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` });
 }
 
-test('a remote deploy sends only what the host lacks, in few requests', async ({ sandbox }) => {
+test('a remote deploy sends only what the host lacks, in few requests', LONG, async ({ sandbox }) => {
   const { host, port, socket } = await remoteHost(sandbox);
   const relay = await relayTo(port);
   sandbox.env.HOTBERTH_REMOTE = relay.url;

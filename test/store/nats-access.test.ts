@@ -7,7 +7,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { Data, type NatsOptions, NatsStore } from '../../src/store/public.ts';
 import { launch } from '../cli/fake-host.ts';
 import { folderWith } from '../manifest/folder.ts';
-import { freePort, ROOT, test } from '../support/index.ts';
+import { freePort, LONG, ROOT, test } from '../support/index.ts';
 import { HAS_NATS, Nats } from '../support/nats.ts';
 import { certify } from '../support/tls.ts';
 import { dataAt, temporaryFolder, using } from './support.ts';
@@ -103,7 +103,7 @@ describe.skipIf(!HAS_NATS)('access to NATS', () => {
     await expectRefused(`tls://${await server('')}`, /tls/);
   });
 
-  test('needs only the permissions that the manual lists, and says when one is missing', async ({ sandbox }) => {
+  test('needs only the permissions that the manual lists, and says when one is missing', LONG, async ({ sandbox }) => {
     const [permissions] = /^permissions \{.*?^\}/ms.exec(readFileSync(join(ROOT, 'docs/fleets.md'), 'utf8')) ?? [];
     const address = await server(`authorization { users: [{ user: jo, password: pw\n${permissions} }] }`);
     await expectUsable(`nats://jo:pw@${address}`);

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { codeOf } from '../../src/core/errors.ts';
 import { ContentStore, Data, type Store, type StoreHandle } from '../../src/store/public.ts';
+import { longUnless } from '../support/long.ts';
 import { dataAt, using } from './support.ts';
 
 const one = Data.int(1);
@@ -130,7 +131,7 @@ export function describeStore(backend: string, create: () => Promise<Store>) {
       expect(await counter.value()).toBe(10);
     });
 
-    it('behaves like a simple model under any sequence of changes', async () => {
+    it('behaves like a simple model under any sequence of changes', longUnless(backend !== 'NATS'), async () => {
       const uri = fc.array(fc.constantFrom('a', 'A'), { minLength: 1, maxLength: 3 }).map((n) => `./${n.join('/')}`);
       const verb = fc.constantFrom('createNode', 'createDataNode', 'updateDataNode', 'deleteNode');
       const steps = fc.array(fc.tuple(verb, uri, fc.integer()), { maxLength: 30, size: 'max' });

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Status } from '../../src/host/api/host-api.ts';
+import type { HistoryEntry, Status } from '../../src/host/api/host-api.ts';
 import { type AppOptions, type Files, ROOT } from './app.ts';
 import { Client } from './http.ts';
 import type { Sandbox } from './sandbox.ts';
@@ -30,6 +30,7 @@ export function adminOf(sandbox: Sandbox) {
   };
   return {
     status,
+    history: (): Promise<HistoryEntry[]> => client.json('/v1/history'),
     change,
     app: async (name = 'app') => (await status()).apps.find((app) => app.name === name),
     deploy: (...apps: AppOptions[]) => change('deploy', { apps: apps.map((app) => ({ source: sandbox.app(app) })) }),

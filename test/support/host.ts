@@ -1,4 +1,5 @@
 import type { AppStatus, HistoryEntry, Status } from '../../src/host/api/host-api.ts';
+import { adminOf } from './admin.ts';
 import type { AppOptions } from './app.ts';
 import type { Command, Outcome } from './command.ts';
 import { Client } from './http.ts';
@@ -9,6 +10,8 @@ import { until } from './wait.ts';
 export class Host extends Client {
   readonly #sandbox: Sandbox;
   readonly command: Command;
+  /** For a change whose output plays no part in the test: the command would cost a process. */
+  readonly admin: ReturnType<typeof adminOf>;
 
   static async of(sandbox: Sandbox, command: Command): Promise<Host> {
     const [, port] = await command.prints(/^Hotberth is serving at https?:\/\/\S+:(\d+)\D/m);
@@ -19,6 +22,7 @@ export class Host extends Client {
     super(port, { keepAlive: false, maxSockets: Infinity });
     this.#sandbox = sandbox;
     this.command = command;
+    this.admin = adminOf(sandbox);
   }
 
   /** Writes the app and deploys it, which must succeed. */
@@ -31,12 +35,12 @@ export class Host extends Client {
     return this.#sandbox.attempt('deploy', this.#sandbox.app(app), ...flags);
   }
 
-  async status(): Promise<Status> {
-    return JSON.parse((await this.#sandbox.run('status', '--json')).stdout);
+  status(): Promise<Status> {
+    return this.admin.status();
   }
 
-  async history(): Promise<HistoryEntry[]> {
-    return JSON.parse((await this.#sandbox.run('history', '--json')).stdout);
+  history(): Promise<HistoryEntry[]> {
+    return this.admin.history();
   }
 
   async logs(...args: string[]): Promise<string> {
@@ -47,6 +51,13 @@ export class Host extends Client {
     const app = (await this.status()).apps.find((candidate) => candidate.name === name);
     if (!app) throw new Error(`The status lists no app named ${name}`);
     return app;
+  }
+
+  /** Resolves once all of them have stopped. */
+  async removeApps(): Promise<void> {
+    const { apps } = await this.status();
+    for (const { name } of apps) await this.admin.change('remove', { name });
+    await this.settledPids();
   }
 
   /** The host's process and those of the apps that serve, once nothing drains any more. */

@@ -1,4 +1,4 @@
-import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type AppOptions, ROOT, writeApp } from './app.ts';
 import { Command, type Outcome } from './command.ts';
@@ -29,7 +29,10 @@ export class Sandbox {
   }
 
   spawn(file: string, args: string[], cwd = this.dir): Command {
-    const command = new Command(file, args, { cwd, env: this.env });
+    // vitest.config.ts sets these aside, and npm may need them to reach its registry.
+    const { REGISTRY_CA_CERTS } = this.env;
+    const certificates = file === 'npm' && REGISTRY_CA_CERTS ? { NODE_EXTRA_CA_CERTS: REGISTRY_CA_CERTS } : {};
+    const command = new Command(file, args, { cwd, env: { ...this.env, ...certificates } });
     this.#commands.push(command);
     return command;
   }
@@ -65,6 +68,13 @@ export class Sandbox {
   /** Lets through every app that waits, now or later, in `gate(name)`. */
   open(gate: string): void {
     writeFileSync(join(this.dir, `gate-${gate}`), '');
+  }
+
+  /** Deletes the apps' sources, the notes, the gates and all else but the home. */
+  clear(): void {
+    const paths = readdirSync(this.dir).map((name) => join(this.dir, name));
+    for (const path of paths) if (path !== this.home) rmSync(path, { recursive: true });
+    writeFileSync(join(this.dir, 'notes'), '');
   }
 
   /** Every process that works in the sandbox: commands, hosts, isolates and their orphans. */

@@ -21,6 +21,11 @@ export const VARIANTS: Variant[] = [
   { model: 'handler', isolation: 'inline', isBrief: true },
 ];
 
+/** Picks variants by their model and isolation, such as `'fetch inline'`. */
+export function among(...names: `${string} ${Isolation}`[]): (variant: Variant) => boolean {
+  return ({ model, isolation }) => names.includes(`${model} ${isolation}`);
+}
+
 export interface ProbeOptions extends Partial<AppOptions> {
   /** Module code that runs on load. `version`, `note`, `gate` and `sleep` are in scope. */
   load?: string;

@@ -1,8 +1,12 @@
 import { describe, expect } from 'vitest';
-import { test, until, writeFiles } from '../support/index.ts';
+import { matrix, test, until, writeFiles } from '../support/index.ts';
 import { adminOf, seenBy, service } from './support.ts';
 
-describe.each(['process', 'inline'])('with %s isolation', (isolation) => {
+matrix(
+  describe,
+  ['process', 'inline'],
+  (isolation) => isolation === 'process',
+)('with %s isolation', (isolation) => {
   const front = (version) => service('front', version, { isolation, uses: ['back'] });
   const back = (version) => service('back', version, { isolation });
 
