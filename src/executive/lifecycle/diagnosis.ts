@@ -7,7 +7,7 @@ const MAX_CAUSES = 4;
 
 /** The frames of Node's loader, of the compiler and of Hotberth say nothing about the app's fault. */
 const NOISE =
-  /^\s+at .*(?:\bnode:|\/(?:dist|src)\/(?:isolate|link|application\/bundles)\/|\/(?:tsx|esbuild)\/)|^Node\.js v\d/;
+  /^\s+at .*(?:\bnode:|\/(?:dist|src)\/(?:isolate|link|application\/bundles)\/|\/dist\/isolate\.cjs:|\/(?:tsx|esbuild)\/)|^Node\.js v\d/;
 const ERROR_LINE = /^(?:Uncaught )?\w*(?:Error|Exception)\b.*:|^FATAL ERROR/;
 
 const ADVICE: [RegExp, string][] = [

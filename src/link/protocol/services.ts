@@ -50,7 +50,7 @@ export interface LifecycleService {
 
 export const LifecycleService: Key<LifecycleService> = new Key('hotberth.lifecycle');
 
-/** The calling app's corner of the content store, which outlives its releases. A value is JSON data or bytes. */
+/** The calling app's part of the content store, which outlives its releases. A value is JSON data or bytes. */
 export interface StoreService {
   /** Undefined if there is none. */
   get(key: string): Promise<unknown>;
