@@ -55,7 +55,7 @@ export class ProcessWorld implements AppWorld {
 
   async load(): Promise<unknown> {
     const entry = this.#entry;
-    // So far that is the isolate's own program.
+    // The main module is still the isolate's own program, and must become the app's entry.
     process.mainModule = undefined;
     if (this.#isModule) Module.runMain(entry);
     else {

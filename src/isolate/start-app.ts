@@ -21,11 +21,11 @@ export async function startApp(
   app: AppDescriptor,
   scope: AsyncLocalStorage<Request> | null,
 ): Promise<StartedApp> {
-  const models = await loadModels(app.containers ?? {});
+  const models = await loadModels(app.containers ?? {}, app.model);
   if (app.model !== null && !models.has(app.model)) {
     throw new HotberthError(
       'START_FAILED',
-      `There is no app model "${app.model}". Choose one of ${[...models.keys()].join(', ')}.`,
+      `There is no app model "${app.model}". Start the host with the --config that adds it.`,
     );
   }
   // From Node 22 on this loads all of fetch, which would slow the start of an app that never uses it.

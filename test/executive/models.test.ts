@@ -74,7 +74,8 @@ test('an app that its model cannot start fails its deploy with the reason, and l
   expect(await outputOf(programApp('v2', { model: 'programme' }))).toMatch(/"programme".*"program".*"server"/);
   expect(await outputOf(programApp('v2', { model: 'idle', bind: '/*' }))).toContain('takes no requests');
 
-  await host.deploy({ ...programApp('', { model: 'idle' }), name: 'worker' });
+  const worker = await host.deploy({ ...programApp('', { model: 'idle' }), name: 'worker' }, '--isolation', 'inline');
+  expect(worker.output).toContain('"isolation" and "maxMemory" have no effect');
   expect([await host.text('/'), (await host.app('worker')).bind]).toEqual(['v1', []]);
   const pids = await host.settledPids();
   await until('no other process is left', () => sandbox.processes().every((pid) => pids.includes(pid)));
@@ -95,6 +96,12 @@ test('a container under a new name recognises its apps before the built-in ones 
     await host.deploy({ files: { 'index.mjs': code }, settings: { isolation } });
     expect([await host.text('/'), (await host.app()).model]).toEqual([isolation, 'greeter']);
   }
+
+  writeFiles(sandbox.dir, { 'greeter.mjs': 'export default {{' });
+  const files = { 'index.mjs': `export default { fetch: () => new Response('fetch') };` };
+  expect((await host.tryDeploy({ files })).output).toMatch(/container .*greeter\.mjs failed to load/);
+  await host.deploy({ files, settings: { model: 'fetch' } });
+  expect(await host.text('/')).toBe('fetch');
 });
 
 it('a model takes the place of a built-in one until it is removed, and a second of its name is refused', () => {

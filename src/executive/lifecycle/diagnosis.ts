@@ -1,13 +1,16 @@
-import { HotberthError } from '../../core/index.ts';
+import { HotberthError, type Timer } from '../../core/index.ts';
 
 /** How much of an app's output is kept, to be quoted when it fails. */
 const MAX_LINES = 40;
 const MAX_LINE_LENGTH = 500;
 const MAX_CAUSES = 4;
 
+/** An error that was printed longer than this before the app ended was handled, and is not the cause. */
+const MAX_ERROR_AGE = 5000;
+
 /** The frames of Node's loader, of the compiler and of Hotberth say nothing about the app's fault. */
 const NOISE =
-  /^\s+at .*(?:\bnode:|\/(?:dist|src)\/(?:isolate|link|application\/bundles)\/|\/dist\/isolate\.cjs:|\/(?:tsx|esbuild)\/)|^Node\.js v\d/;
+  /^\s+at .*(?:\bnode:|\/(?:dist|src)\/(?:isolate|link|application\/bundles)\/|\/dist\/isolate\.cjs:|\/model-app\.js:|\/(?:tsx|esbuild)\/)|^Node\.js v\d/;
 const ERROR_LINE = /^(?:Uncaught )?\w*(?:Error|Exception)\b.*:|^FATAL ERROR/;
 
 const ADVICE: [RegExp, string][] = [
@@ -26,15 +29,24 @@ const ADVICE: [RegExp, string][] = [
 export class Diagnosis {
   /** A sentence on what the host is asking of the app at this moment. */
   circumstance: string | null = null;
+  readonly #timer: Timer;
   readonly #lines: string[] = [];
+  #lastError: { line: string; time: number } | null = null;
 
-  addLine(line: string): void {
-    if (this.#lines.push(line.slice(0, MAX_LINE_LENGTH)) > MAX_LINES) this.#lines.shift();
+  constructor(timer: Timer) {
+    this.#timer = timer;
   }
 
-  /** The line on which it last reported an error, as a crashing process does. */
+  addLine(line: string): void {
+    const kept = line.slice(0, MAX_LINE_LENGTH);
+    if (this.#lines.push(kept) > MAX_LINES) this.#lines.shift();
+    if (ERROR_LINE.test(kept)) this.#lastError = { line: kept, time: this.#timer.now() };
+  }
+
+  /** The line on which the app has just reported an error, as a crashing process does. */
   get lastError(): string | null {
-    return this.#lines.findLast((line) => ERROR_LINE.test(line)) ?? null;
+    const error = this.#lastError;
+    return error !== null && this.#timer.now() - error.time <= MAX_ERROR_AGE ? error.line : null;
   }
 
   /** `cause` is what the app threw, or a sentence on how it ended. */

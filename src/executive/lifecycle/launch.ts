@@ -35,7 +35,7 @@ export async function launch(
 ): Promise<Launched> {
   const { context, startTimeout, maxMemory } = spec;
   signal.throwIfAborted();
-  const diagnosis = new Diagnosis();
+  const diagnosis = new Diagnosis(timer);
   let extraTime = 0;
   const app = load({
     ...context,

@@ -81,7 +81,7 @@ export class Release extends AbstractRequestHandler {
   #origin: RequestOrigin | undefined;
   #phase: Phase = { name: 'preparing', peers: null };
   #installed: Promise<string> | null = null;
-  #isAnswerDue = false;
+  #isProbeDeferred = false;
   #reporter: Reporter | null = null;
   #resolveStopped: (done: Promise<void>) => void = () => {};
 
@@ -134,16 +134,16 @@ export class Release extends AbstractRequestHandler {
   /** Starts it for a deploy, in which it is to replace `running`. Until it serves, its calls go to `peers`. */
   async start(reporter: Reporter, peers: CurrentContainer, running: Release | undefined): Promise<void> {
     if (this.#phase.name === 'preparing') this.#phase.peers = peers;
-    // Port 0 tells servers apart only within the same code.
+    // The port by which the old release served is a hint for the new one. Port 0 is none, as any server can have it.
     if (running !== undefined && this.settings.port === undefined) this.#lastPort = running.#lastPort || undefined;
     // The answer of an app that calls others may need any of them. But a paused app can be asked only as it starts.
-    this.#isAnswerDue = this.settings.uses.length > 0 && !this.#app.isPaused;
-    await this.#start(reporter, this.#isAnswerDue ? undefined : this.#firstRequest(reporter, running));
+    this.#isProbeDeferred = this.settings.uses.length > 0 && !this.#app.isPaused;
+    await this.#start(reporter, this.#isProbeDeferred ? undefined : this.#firstRequest(reporter, running));
   }
 
   /** Sends it its first request, unless it answered that as it started. Its peers must be up. */
   async checkAnswers(reporter: Reporter, running: Release | undefined): Promise<void> {
-    const check = this.#isAnswerDue ? this.#firstRequest(reporter, running) : undefined;
+    const check = this.#isProbeDeferred ? this.#firstRequest(reporter, running) : undefined;
     if (check !== undefined) await this.#app.check(check);
   }
 
@@ -186,6 +186,7 @@ export class Release extends AbstractRequestHandler {
     );
     this.#phase = { name: 'draining', generation, deadline, finish };
     executive.get(Events.key).post({ type: 'drain', app: this.settings.name, deadline });
+    // This drops the host's reference. When the containers have dropped theirs, `destroy` is called.
     this.release();
   }
 

@@ -53,6 +53,12 @@ export async function read({ executive, router, generations }: HostParts, change
       const where = isolation === 'inline' ? 'inline' : 'in the shared process';
       reporter.warning(`${name} runs ${where}, where memory is shared, so its "maxMemory" has no effect.`);
     }
+    const isHostModel = models.some((model) => model.name === manifest.model && 'start' in model);
+    if (isHostModel && (isolation !== 'process' || manifest.maxMemory !== null)) {
+      reporter.warning(
+        `The model "${manifest.model}" decides where ${name} runs, so "isolation" and "maxMemory" have no effect.`,
+      );
+    }
     apps.set(name, { release, folder, archive });
   }
   checkLineup(change.plan(Array.from(apps.values(), ({ release }) => release)));
