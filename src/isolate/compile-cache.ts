@@ -18,7 +18,8 @@ interface CompileCache {
 export function useCompileCache({ compileCache, directory, tree, env }: AppDescriptor): void {
   const modules = [directory, tree].map((folder) => join(folder, 'node_modules')).find(existsSync);
   if (!compileCache || !modules || !hasPortableCache() || env.NODE_DISABLE_COMPILE_CACHE) return;
-  const link = join(modules, '.hotberth-compile-cache');
+  // Not in node_modules itself, where an app that looks for plug-ins would take it for a package.
+  const link = join([join(modules, '.bin')].find(existsSync) ?? tree, '.hotberth-compile-cache');
   try {
     mkdirSync(compileCache, { recursive: true });
     symlinkSync(compileCache, link);

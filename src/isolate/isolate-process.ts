@@ -2,12 +2,13 @@ import { Socket } from 'node:net';
 import { inspect } from 'node:util';
 import { onFault } from '../core/index.ts';
 import { enlargeSendBuffer } from '../http/internals/index.ts';
-import { Link, openTunnel } from '../link/index.ts';
-import { Command, LINK_FD, type SharedAppExit, type SharedAppOutput } from '../link/protocol/index.ts';
+import { Link, openTunnel, outboxFor } from '../link/index.ts';
+import { Command, LINK_FD, type SharedAppExit } from '../link/protocol/index.ts';
 import { Exited } from './exited.ts';
 import type { InlineWorld } from './inline/inline-world.ts';
 import { attachAgent } from './linked-agent.ts';
 import { ProcessWorld } from './process-world.ts';
+import { SharedOutput } from './shared-output.ts';
 
 const SEND_BUFFER_BYTES = 1024 * 1024;
 
@@ -52,8 +53,8 @@ export class IsolateProcess {
   #addSharedApp(id: number): void {
     const { messenger } = this.#link;
     let world: InlineWorld | null = null;
-    const write = (stream: SharedAppOutput['stream'], chunk: SharedAppOutput['chunk']): void =>
-      messenger.send(Command.SharedAppOutput, { id, stream, chunk } satisfies SharedAppOutput);
+    const output = new SharedOutput(id, messenger, () => this.#pipe.writableLength);
+    const write = output.write.bind(output);
     // In a process of its own, a fault of the app's would be in the app's log.
     const stopClaiming = onFault((message, error) => {
       if (!world?.raised(error)) return false;
@@ -64,7 +65,8 @@ export class IsolateProcess {
       stopClaiming();
       link.flush();
       agent[Symbol.dispose]();
-      messenger.send(Command.SharedAppExit, { id, code } satisfies SharedAppExit);
+      output.reportDropped();
+      outboxFor<SharedAppExit>(messenger, Command.SharedAppExit, () => {})({ id, code });
     };
     const link = new Link(openTunnel(messenger, id), {
       side: 'isolate',

@@ -1,6 +1,6 @@
 import { Duplex } from 'node:stream';
-import { toError } from '../core/index.ts';
 import type { Messenger } from './messenger.ts';
+import { outboxFor } from './outbox.ts';
 
 const PIECE_BYTES = 64 * 1024;
 
@@ -17,13 +17,7 @@ export function openTunnel(messenger: Messenger, id: number): Duplex {
   let unconfirmed = 0;
   let received = 0;
 
-  const send = (message: TunnelMessage): void => {
-    try {
-      messenger.send(type, message);
-    } catch (error) {
-      pipe.destroy(toError(error));
-    }
-  };
+  const send = outboxFor<TunnelMessage>(messenger, type, (error) => pipe.destroy(error));
   const sendWhileRoom = (): void => {
     while (write !== null && unconfirmed < WINDOW_BYTES && !pipe.destroyed) {
       const { rest, done } = write;

@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { toError } from '../../core/index.ts';
 import type { Release } from '../releases/release.ts';
 import { inParallel } from './in-parallel.ts';
 import type { NextGeneration } from './steps/prepare.ts';
@@ -19,8 +20,21 @@ export function forEachRelease(
 export async function forEachAdded(next: NextGeneration, work: (release: Release) => Promise<unknown>): Promise<void> {
   const { signal } = next;
   const giveUp = (): void => void next.discard(signal.reason);
+  const begun: Promise<unknown>[] = [];
   signal.throwIfAborted();
   signal.addEventListener('abort', giveUp);
-  await forEachRelease(next.added, work).finally(() => signal.removeEventListener('abort', giveUp));
+  try {
+    await forEachRelease(next.added, (release) => {
+      const step = work(release);
+      begun.push(step);
+      return step;
+    });
+  } catch (error) {
+    // Nothing may outlast the change: the next one gets the same generation number, and so the same working trees.
+    await Promise.allSettled([next.discard(toError(error)), ...begun]);
+    throw error;
+  } finally {
+    signal.removeEventListener('abort', giveUp);
+  }
   signal.throwIfAborted();
 }
