@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { codeOf, HotberthError } from '../core/index.ts';
-import { isUrl, parseSha256 } from '../executive/index.ts';
+import { isUrl, parseSha256 } from '../executive/download/index.ts';
 import type { DeploySpec, Isolation } from '../host/api/index.ts';
 import {
   checkAppName,
