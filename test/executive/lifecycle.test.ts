@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { adminOf, ISOLATE_LIBRARY } from '../support/admin.ts';
-import { probe, test, until, VARIANTS, type Variant, writeFiles } from '../support/index.ts';
+import { among, matrix, probe, test, until, VARIANTS, type Variant, writeFiles } from '../support/index.ts';
 
 const app = (variant: Variant, { load = '', ...options } = {} as Parameters<typeof probe>[1]) =>
   probe(variant, {
@@ -12,7 +12,11 @@ const app = (variant: Variant, { load = '', ...options } = {} as Parameters<type
 const noting = (...types) =>
   `for (const type of ${JSON.stringify(types)}) isolate.on(type, () => note(type + ' ' + version));`;
 
-describe.each([VARIANTS[0], VARIANTS[4]])('a $model app ($isolation)', (variant) => {
+matrix(
+  describe,
+  [VARIANTS[0], VARIANTS[4]],
+  among('server process'),
+)('a $model app ($isolation)', (variant) => {
   test('finishes its requests when paused, and stays so across a restart, a deploy and a new host', async ({
     host,
     sandbox,

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { probe, test, until, writeFiles } from '../support/index.ts';
+import { LONG, probe, test, until, writeFiles } from '../support/index.ts';
 import { startLoad } from '../support/load.ts';
 import { isAlive } from '../support/processes.ts';
 
@@ -63,7 +63,7 @@ test('shared apps come back together when their process dies or is stuck, and al
   expect(await host.logs('b')).toContain('its event loop was stuck');
 });
 
-test('more large responses at once than the shared pipe can queue all arrive whole', async ({ sandbox }) => {
+test('more large responses at once than the shared pipe can queue all arrive whole', LONG, async ({ sandbox }) => {
   const host = await sandbox.serve();
   const size = 600_000;
   const routes = { '/a/big': `async () => { if (++waiting === 200) open(); await all; return 'x'.repeat(${size}); }` };
@@ -84,24 +84,26 @@ test('a shared app is warned that it cannot have a memory limit, and is not held
   expect(await host.app()).toMatchObject({ isolation: 'shared', state: 'running' });
 });
 
-test('a flood of output from one shared app costs no request, and what is left out is reported', async ({
-  sandbox,
-}) => {
-  const host = await sandbox.serve();
-  const routes = {
-    '/a/flood': `() => { const line = 'x'.repeat(10_000); for (let n = 0; n < 8000; n++) console.log(line); return 'done'; }`,
-    '/a/huge': `() => { console.log('y'.repeat(17e6)); console.log('after the huge line'); return 'done'; }`,
-  };
-  await sandbox.run(
-    'deploy',
-    sandbox.app(shared('a', 'v1', { routes })),
-    sandbox.app(shared('b', 'v1', { settings: {} })),
-  );
-  const load = startLoad(host.port, 2);
-  await load.reaches('v1');
-  expect(await host.text('/a/flood')).toBe('done');
-  await until('the loss is in the log', async () => (await host.logs('a', '--lines', '3')).includes('were left out'));
-  expect(await host.text('/a/huge')).toBe('done');
-  await until('output goes on', async () => (await host.logs('a', '--lines', '3')).includes('after the huge line'));
-  expect((await load.stop()).failures).toEqual([]);
-});
+test(
+  'a flood of output from one shared app costs no request, and what is left out is reported',
+  LONG,
+  async ({ sandbox }) => {
+    const host = await sandbox.serve();
+    const routes = {
+      '/a/flood': `() => { const line = 'x'.repeat(10_000); for (let n = 0; n < 8000; n++) console.log(line); return 'done'; }`,
+      '/a/huge': `() => { console.log('y'.repeat(17e6)); console.log('after the huge line'); return 'done'; }`,
+    };
+    await sandbox.run(
+      'deploy',
+      sandbox.app(shared('a', 'v1', { routes })),
+      sandbox.app(shared('b', 'v1', { settings: {} })),
+    );
+    const load = startLoad(host.port, 2);
+    await load.reaches('v1');
+    expect(await host.text('/a/flood')).toBe('done');
+    await until('the loss is in the log', async () => (await host.logs('a', '--lines', '3')).includes('were left out'));
+    expect(await host.text('/a/huge')).toBe('done');
+    await until('output goes on', async () => (await host.logs('a', '--lines', '3')).includes('after the huge line'));
+    expect((await load.stop()).failures).toEqual([]);
+  },
+);
