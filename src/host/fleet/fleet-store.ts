@@ -24,7 +24,7 @@ const AT_ONCE = 4;
 const MIN_AGE = 10 * 60_000;
 
 /** One object on NATS, which holds these files one after another. */
-interface Batch {
+interface ListedBatch {
   name: string;
   blobs: { name: string; size: number }[];
 }
@@ -34,7 +34,7 @@ interface BundleListing {
   /** The bundle's index, in base64. */
   index: string;
   /** Stored data calls a batch a crate, here and in the names of objects. */
-  crates: Batch[];
+  crates: ListedBatch[];
 }
 
 /** The fleet's generation records and bundles. Each is immutable and has a name of its own, so hosts never contend. */
@@ -141,7 +141,7 @@ export class FleetStore extends ContentStore {
     );
   }
 
-  async #unpack({ name, blobs }: Batch, missing: ReadonlySet<string>): Promise<void> {
+  async #unpack({ name, blobs }: ListedBatch, missing: ReadonlySet<string>): Promise<void> {
     const content = await this.#download(name);
     if (content === null) throw lost(`The content of ${name}`);
     const [only] = blobs;

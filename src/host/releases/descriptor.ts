@@ -4,7 +4,7 @@ import type { AppDescriptor } from '../../link/protocol/index.ts';
 import type { Settings } from '../generations/records.ts';
 import { compileCacheOf } from './compile-caches.ts';
 
-interface Host {
+interface HostFacts {
   readonly executive: Pick<Executive, 'home'>;
   readonly port: number;
 }
@@ -14,7 +14,7 @@ export function dataDirectoryOf(home: string, app: string): string {
 }
 
 /** What is known of an instance before its release is installed. */
-export function processOf(settings: Settings, instance: number, host: Host): ProcessDescriptor {
+export function processOf(settings: Settings, instance: number, host: HostFacts): ProcessDescriptor {
   const { name, model, typescript, nodeOptions } = settings;
   return { name, model, typescript, nodeOptions, env: environmentOf(settings, instance, host) };
 }
@@ -23,7 +23,7 @@ export function processOf(settings: Settings, instance: number, host: Host): Pro
 export function descriptorOf(
   settings: Settings,
   instance: number,
-  host: Host,
+  host: HostFacts,
   installed: Pick<AppDescriptor, 'directory' | 'tree' | 'lastPort'>,
 ): AppDescriptor {
   const { name, entry, args, bind, uses, port } = settings;
@@ -46,7 +46,7 @@ export function descriptorOf(
 function environmentOf(
   { name, version, env, instances }: Settings,
   instance: number,
-  host: Host,
+  host: HostFacts,
 ): Record<string, string> {
   return {
     ...inheritedEnvironment(),

@@ -9,7 +9,7 @@ export interface Reservation extends Disposable {
   readonly ready: Promise<void>;
 }
 
-interface Spare {
+interface Reserved {
   readonly ready: Promise<void>;
   process: SpawnedProcess | null;
   reservations: number;
@@ -20,17 +20,17 @@ export class ProcessPool {
   readonly #spawner = new Spawner();
   readonly #reaper = new Reaper();
   /** By command, in JSON. */
-  readonly #spares = new Map<string, Spare>();
+  readonly #reserved = new Map<string, Reserved>();
 
   /** Reservations for the same command share one process. */
   reserve(command: IsolateCommand): Reservation {
     const key = JSON.stringify(command);
-    const spare = this.#spares.get(key) ?? this.#addSpare(key, command);
-    spare.reservations++;
+    const entry = this.#reserved.get(key) ?? this.#start(key, command);
+    entry.reservations++;
     return {
-      ready: spare.ready,
+      ready: entry.ready,
       [Symbol.dispose]: () => {
-        if (--spare.reservations === 0 && this.#spares.get(key) === spare) this.#discard(key, spare);
+        if (--entry.reservations === 0 && this.#reserved.get(key) === entry) this.#discard(key, entry);
       },
     };
   }
@@ -38,40 +38,40 @@ export class ProcessPool {
   /** The reserved process if it is ready, or else one that is forked now. */
   take(command: IsolateCommand): SpawnedProcess {
     const key = JSON.stringify(command);
-    const process = this.#spares.get(key)?.process;
+    const process = this.#reserved.get(key)?.process;
     if (!process) return spawnIsolate(command, this.#reaper);
-    this.#spares.delete(key);
+    this.#reserved.delete(key);
     return process;
   }
 
   /** The processes that were taken must have been killed. */
   close(): Promise<void> {
-    for (const [key, spare] of this.#spares) this.#discard(key, spare);
+    for (const [key, entry] of this.#reserved) this.#discard(key, entry);
     return this.#spawner.close();
   }
 
-  #addSpare(key: string, command: IsolateCommand): Spare {
+  #start(key: string, command: IsolateCommand): Reserved {
     const ready = this.#spawner.spawn(command).then((process) => {
-      spare.process = process;
-      // A spare that has died is not given out, nor killed: its number may be another's by then.
+      entry.process = process;
+      // A reserved process that has died is not given out, nor killed: its number may be another's by then.
       void process?.exited.then(() => {
-        spare.process = null;
-        if (this.#spares.get(key) !== spare) return;
-        this.#spares.delete(key);
+        entry.process = null;
+        if (this.#reserved.get(key) !== entry) return;
+        this.#reserved.delete(key);
         for (const pipe of process.pipes) pipe.destroy();
       });
     });
-    const spare: Spare = { ready, process: null, reservations: 0 };
-    this.#spares.set(key, spare);
-    return spare;
+    const entry: Reserved = { ready, process: null, reservations: 0 };
+    this.#reserved.set(key, entry);
+    return entry;
   }
 
-  #discard(key: string, spare: Spare): void {
-    this.#spares.delete(key);
-    void spare.ready.then(() => {
-      if (spare.process === null) return;
-      killGroup(spare.process.pid);
-      for (const pipe of spare.process.pipes) pipe.destroy();
+  #discard(key: string, entry: Reserved): void {
+    this.#reserved.delete(key);
+    void entry.ready.then(() => {
+      if (entry.process === null) return;
+      killGroup(entry.process.pid);
+      for (const pipe of entry.process.pipes) pipe.destroy();
     });
   }
 }
