@@ -13,7 +13,9 @@ const sum = (sizes: Map<number, number>) => [...sizes.values()].reduce((a, b) =>
 test('a redeploy of an Express app with its node_modules copies only what changed', async ({ host, sandbox }) => {
   const deploy = async (version) => {
     const server = `require('express')().use((req, res) => res.send('${version}')).listen(process.env.PORT);`;
-    await host.deploy({ dependencies: ['express'], files: { 'server.js': server } });
+    // Node writes its compile cache a moment after a start, and that is no copy of the app's files.
+    const settings = { env: { NODE_DISABLE_COMPILE_CACHE: '1' } };
+    await host.deploy({ dependencies: ['express'], files: { 'server.js': server }, settings });
     await host.settledPids();
     return sizesByInode(sandbox.home);
   };
