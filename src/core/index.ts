@@ -27,6 +27,7 @@ export {
 export { type Chunk, toBytes } from './content/chunk.ts';
 export { once, settle } from './content/completion.ts';
 export { FastContentWriter } from './content/fast-content-writer.ts';
+export { Future } from './content/future.ts';
 export { ReadableContentChannel } from './content/readable-content-channel.ts';
 export { MAX_BUFFERED_BYTES, WriteQueue } from './content/write-queue.ts';
 export { type Reply, readReply } from './dispatch/reply.ts';
@@ -56,7 +57,7 @@ export {
 } from './provider.ts';
 export { onFault, reportFault } from './report.ts';
 export { Request, type RequestOptions } from './request.ts';
-export { CleanupDeadline, Cleanups, trackCleanup } from './resource/cleanups.ts';
+export { awaitCleanups, CleanupDeadline, Cleanups, trackCleanup } from './resource/cleanups.ts';
 export {
   AbstractResource,
   isSharedResource,

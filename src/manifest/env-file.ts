@@ -2,6 +2,7 @@ import { parseEnv } from 'node:util';
 import { HotberthError } from '../core/index.ts';
 import { checkEnv, MAX_ENV_BYTES } from './env.ts';
 import { inContext } from './in-context.ts';
+import { listNames } from './list-names.ts';
 import { decodeText, placeOf } from './text.ts';
 
 export const MAX_ENV_FILE_BYTES = 2 * MAX_ENV_BYTES;
@@ -38,8 +39,7 @@ export function parseEnvFile(
 /** The variables to which Node's parser gives another value, as a list for a message. Values may be secret. */
 export function disputedNames(variables: Record<string, string>, byNode: NodeJS.Dict<string>): string {
   const names = Object.keys(variables).filter((name) => variables[name] !== byNode[name]);
-  const more = names.length - MAX_NAMES_SHOWN;
-  return names.slice(0, MAX_NAMES_SHOWN).join(', ') + (more > 0 ? ` and ${more} more` : '');
+  return listNames(names, MAX_NAMES_SHOWN);
 }
 
 function readVariables(bytes: Uint8Array, path: string): Record<string, string> {

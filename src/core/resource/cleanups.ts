@@ -118,6 +118,13 @@ export class Cleanups implements Collector {
   }
 }
 
+/** Runs `action`, and resolves when the cleanups that it starts have finished. */
+export async function awaitCleanups(action: () => void): Promise<void> {
+  const cleanups = new Cleanups();
+  cleanups.collect(action);
+  await cleanups.settled();
+}
+
 /** The parent of a group that waits for no cleanup longer than `timeout`, and reports each one that it gives up. */
 export class CleanupDeadline implements Collector {
   readonly #timer: () => Timer;

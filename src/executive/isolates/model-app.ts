@@ -1,4 +1,4 @@
-import { Cleanups, HotberthError, type Timer } from '../../core/index.ts';
+import { awaitCleanups, HotberthError, type Timer } from '../../core/index.ts';
 import { type AppDescriptor, Command } from '../../link/protocol/index.ts';
 import type { HostModel, RunningApp } from '../models/model.ts';
 import { type AppContext, killedBecause } from './application-proxy.ts';
@@ -59,9 +59,7 @@ export class ModelApp extends LocalApp {
       await this.#running?.stop?.();
       const { handler } = this;
       this.handler = null;
-      const cleanups = new Cleanups();
-      cleanups.collect(() => handler?.release());
-      await cleanups.settled();
+      await awaitCleanups(() => handler?.release());
     } catch (error) {
       this.printFault('The app failed while it was being stopped.', error);
     }

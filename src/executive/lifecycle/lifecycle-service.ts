@@ -1,19 +1,10 @@
 import { HotberthError } from '../../core/index.ts';
-import { LifecycleService } from '../../link/protocol/index.ts';
+import type { LifecycleService } from '../../link/protocol/index.ts';
 import type { ExecutiveConfig } from '../config.ts';
-import type { ModuleContext } from '../module.ts';
-import { ServiceRegistry } from '../services/service-registry.ts';
 import type { Lifecycle } from './lifecycle.ts';
 
-/** Gives apps `isolate.lifecycle` on top of any lifecycle module, unless that module has done so itself. */
-export function offerLifecycleService(lifecycle: Lifecycle, context: ModuleContext): void {
-  const services = context.get(ServiceRegistry.key);
-  if (services.names().includes(LifecycleService.name)) return;
-  services.registerFor(LifecycleService, (caller) => lifecycleServiceFor(caller, lifecycle, context.config.grants));
-}
-
 /** The lifecycle as `caller` may use it: on itself, and on the apps that it has been granted. The executive has all. */
-function lifecycleServiceFor(
+export function lifecycleServiceFor(
   caller: string | null,
   lifecycle: Lifecycle,
   grants: ExecutiveConfig['grants'],

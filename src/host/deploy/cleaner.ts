@@ -1,5 +1,6 @@
 import { toError } from '../../core/index.ts';
 import { type Executive, Installer } from '../../executive/index.ts';
+import { listNames } from '../../manifest/index.ts';
 import type { GenerationStore } from '../generations/generation-store.ts';
 import { EMPTY_LINEUP, membersOf, nameOf, type ReleaseRecord } from '../generations/records.ts';
 import type { LogBook } from '../observability/logs/log-book.ts';
@@ -28,7 +29,7 @@ export class Cleaner {
     const damaged = [...this.#generations.damaged].map(
       ([number, why]) => `Generation ${number} cannot be read. ${why}`,
     );
-    const kept = `Files that apps wrote into their releases are kept in ${some(this.#kept)}. Delete them when you have what you need.`;
+    const kept = `Files that apps wrote into their releases are kept in ${listNames(this.#kept, MAX_FILES_NAMED)}. Delete them when you have what you need.`;
     return this.#kept.length > 0 ? [...damaged, kept] : damaged;
   }
 
@@ -37,7 +38,7 @@ export class Cleaner {
     const files = await this.#installer.written(tree).catch(() => []);
     if (files.length === 0) return null;
     return (
-      `${name} wrote ${some(files)} into its release, and the next release will not have that. The files are kept. ` +
+      `${name} wrote ${listNames(files, MAX_FILES_NAMED)} into its release, and the next release will not have that. The files are kept. ` +
       'To carry them over, list them under "persist", or write to HOTBERTH_DATA_DIR.'
     );
   }
@@ -64,12 +65,7 @@ export class Cleaner {
   async #uninstall(tree: string): Promise<void> {
     const kept = await this.#installer.uninstall(tree);
     if (kept === null) return;
-    const message = `A release that has stopped had written ${some(kept.files)}. The files are kept in ${kept.keptIn}.`;
-    this.#logs.write({ app: tree.slice(0, tree.lastIndexOf('@')), stream: 'host', message });
+    const message = `A release that has stopped had written ${listNames(kept.files, MAX_FILES_NAMED)}. The files are kept in ${kept.keptIn}.`;
+    this.#logs.host(message, tree.slice(0, tree.lastIndexOf('@')));
   }
-}
-
-function some(names: readonly string[]): string {
-  const more = names.length - MAX_FILES_NAMED;
-  return names.slice(0, MAX_FILES_NAMED).join(', ') + (more > 0 ? ` and ${more} more` : '');
 }

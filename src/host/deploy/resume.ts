@@ -1,7 +1,7 @@
 import { EMPTY_LINEUP, type GenerationRecord, membersOf } from '../generations/records.ts';
 import { forEachRelease } from './for-each-release.ts';
 import type { HostParts } from './host-parts.ts';
-import type { Replaced } from './steps/activate.ts';
+import { activate, type Replaced } from './steps/activate.ts';
 import { drain } from './steps/drain.ts';
 
 export interface Resumption {
@@ -15,13 +15,11 @@ export interface Resumption {
  * Activates a generation that is committed already, when there is no other to fall back on. Its requests wait for its
  * apps to start, and an app that fails holds up no other.
  */
-export function resume({ router }: HostParts, generation: GenerationRecord | undefined): Resumption {
-  const before = router.active;
-  const lineup = router.releasesFor(generation ?? EMPTY_LINEUP);
-  const members = membersOf(lineup);
-  const added = members.filter((release) => !before.includes(release));
-  const replaced = { generation: router.generation, releases: before.filter((release) => !members.includes(release)) };
-  router.activate(generation, lineup);
+export function resume(host: HostParts, generation: GenerationRecord | undefined): Resumption {
+  const before = host.router.active;
+  const lineup = host.router.releasesFor(generation ?? EMPTY_LINEUP);
+  const added = membersOf(lineup).filter((release) => !before.includes(release));
+  const replaced = activate(host, { record: generation, lineup });
   drain(replaced);
   const installed = Promise.allSettled(added.map((release) => release.install()));
   return { replaced, installed, started: forEachRelease(added, (release) => release.keepStarting()) };

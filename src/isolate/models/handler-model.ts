@@ -1,6 +1,6 @@
 import {
   AbstractRequestHandler,
-  Cleanups,
+  awaitCleanups,
   type ContentChannel,
   HotberthError,
   type Request,
@@ -32,9 +32,7 @@ export const handlerModel: AppModel = {
       handler: typeof handler.handleTimeout === 'function' ? handler : new WithDefaults(handler),
       async destroy(): Promise<void> {
         await runHook(handler, 'stop', world.env);
-        const cleanups = new Cleanups();
-        cleanups.collect(() => handler.release?.());
-        await cleanups.settled();
+        await awaitCleanups(() => handler.release?.());
       },
     };
   },

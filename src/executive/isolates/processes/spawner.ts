@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import { Worker } from 'node:worker_threads';
-import { reportFault } from '../../../core/index.ts';
+import { Future, reportFault } from '../../../core/index.ts';
 import type { IsolateCommand } from './command.ts';
 import { connectPairs } from './socket-pairs.ts';
 import type { Exit, Pipes, SpawnedProcess } from './spawn.ts';
@@ -13,9 +13,10 @@ interface Job {
   exited: Deferred<Exit>;
 }
 
-interface Deferred<T> {
-  promise: Promise<T>;
-  resolve(value: T): void;
+class Deferred<T> extends Future<T> {
+  override resolve(value: T): void {
+    super.resolve(value);
+  }
 }
 
 /** Forks isolates on a thread of its own, since a fork would hold up every request for tens of milliseconds. */
@@ -27,7 +28,7 @@ export class Spawner {
 
   /** Resolves with null if that failed. A fork on the caller's thread will then succeed, or tell why not. */
   async spawn(command: IsolateCommand): Promise<SpawnedProcess | null> {
-    const job: Job = { pipes: [], spawned: deferred(), exited: deferred() };
+    const job: Job = { pipes: [], spawned: new Deferred(), exited: new Deferred() };
     const id = ++this.#lastId;
     try {
       this.#thread ??= this.#startThread();
@@ -74,12 +75,4 @@ export class Spawner {
       if (this.#jobs.size === 0) this.#thread?.unref();
     }
   }
-}
-
-function deferred<T>(): Deferred<T> {
-  let resolve: (value: T) => void = () => {};
-  const promise = new Promise<T>((settle) => {
-    resolve = settle;
-  });
-  return { promise, resolve };
 }

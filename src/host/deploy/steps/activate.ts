@@ -1,6 +1,6 @@
+import type { GenerationRecord, Lineup } from '../../generations/records.ts';
 import type { Release } from '../../releases/release.ts';
 import type { HostParts } from '../host-parts.ts';
-import type { NextGeneration } from './prepare.ts';
 
 /** The releases that an activation has taken out of service, and the last generation that had them. */
 export interface Replaced {
@@ -9,7 +9,10 @@ export interface Replaced {
 }
 
 /** Gives the generation every request from the next one on. Requests in flight stay with the one they began in. */
-export function activate({ router }: HostParts, next: NextGeneration): Replaced {
+export function activate(
+  { router }: HostParts,
+  next: { record: GenerationRecord | undefined; lineup: Lineup<Release> },
+): Replaced {
   const { generation, active: before } = router;
   // What was committed as the host began to stop is served at its next start.
   if (router.stopReason === null) router.activate(next.record, next.lineup);
